@@ -27,7 +27,6 @@ func (s *Session) Reset(ctx context.Context) error {
 	}
 	if err == nil {
 		s.cache.Forget()
-		s.link.Pipe().ForgetIDs()
 		err = s.connector.setUp(ctx, s)
 	}
 	if err != nil && s.watcher.Settled() && s.call.ctx == nil {

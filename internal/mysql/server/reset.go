@@ -9,6 +9,7 @@ import (
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
 	"github.com/x7mysql/x7mysql/internal/mysql/sqltext"
 	"github.com/x7mysql/x7mysql/internal/mysql/wire"
+	"github.com/x7mysql/x7mysql/mysqlerr"
 )
 
 // Settings is what a session is given on top of a login, and needs again after a reset.
@@ -57,12 +58,12 @@ func Reset(l link.Link, f *Facts, settings Settings, setRole bool) error {
 		// MariaDB keeps the profiles, which hold the text of earlier statements. A Galera
 		// node ignores wsrep_sync_wait from now on, without a word.
 		requests = append(requests, wire.Request{SQL: "SHOW PROFILES"},
-			wire.Request{SQL: "SHOW GLOBAL VARIABLES WHERE Variable_name = 'wsrep_on' AND Value = 'ON'"})
+			wire.Request{SQL: "SELECT 1 FROM DUAL WHERE @@global.wsrep_on LIMIT 1"})
 	}
 	answers, err := link.Exchange(l, settings.Pipelined, requests...)
 	l.TakeStateChange()
 	switch {
-	case err != nil:
+	case err != nil && !lacksGalera(err):
 		return err
 	case len(answers[asked]) != 1:
 		return errors.New("the server did not describe the session after its reset")
@@ -75,6 +76,13 @@ func Reset(l link.Link, f *Facts, settings Settings, setRole bool) error {
 		}
 	}
 	return nil
+}
+
+// lacksGalera tells the error of a MariaDB that was built without Galera. SHOW VARIABLES would
+// give none, but takes longer than all the rest of a reset.
+func lacksGalera(err error) bool {
+	const unknownVariable = 1193
+	return mysqlerr.Number(err) == unknownVariable && strings.Contains(err.Error(), "'wsrep_on'")
 }
 
 // restoration is COM_RESET_CONNECTION, and then what that leaves wrong: it keeps the
