@@ -1,6 +1,7 @@
 package driver_test
 
 import (
+	"bytes"
 	"context"
 	"database/sql"
 	"net"
@@ -11,21 +12,25 @@ import (
 	"github.com/x7mysql/x7mysql/internal/testkit/testserver"
 )
 
-// On go-sql-driver, a cancelled transaction is rolled back as soon as its statement ends. These
-// tests expect the same while the kill is still waiting for a connection.
+// On go-sql-driver, a cancel closes the socket. A transaction is then rolled back as soon as its
+// statement ends, and a statement fails at its next rows. These tests expect the same while the
+// kill is still on its way.
 
-// stalled is a connection, with the table t, whose kills wait for a dial that never ends.
+// stalled is a connection, with the table t, whose kills never arrive.
 type stalled struct {
 	*env
 	held *sql.Conn
 	// other holds a lock on row 2.
 	other *sql.Tx
-	// gaveUp is set once a kill's dial has timed out.
-	gaveUp atomic.Bool
+	// A kill waits for a dial while dialsStall is set, and otherwise for an answer.
+	dialsStall atomic.Bool
+	// killSent is set once a kill has been swallowed, and gaveUp once one has timed out.
+	killSent, gaveUp atomic.Bool
 }
 
 const blockedUpdate = "UPDATE t SET v = 1 WHERE id = 2"
 
+// stallKills leaves the connection in a transaction that holds a lock on row 1.
 func (e *env) stallKills(params ...string) *stalled {
 	db := e.open()
 	e.tableT(db)
@@ -33,20 +38,43 @@ func (e *env) stallKills(params ...string) *stalled {
 	s := &stalled{env: e, other: e.begin(db)}
 	e.exec(s.other, "UPDATE t SET v = 2 WHERE id = 2")
 
-	var stall atomic.Bool
 	cfg := e.config(params...)
 	cfg.MySQL.DialFunc = func(ctx context.Context, network, addr string) (net.Conn, error) {
-		if stall.Load() {
+		if s.dialsStall.Load() {
 			<-ctx.Done()
 			s.gaveUp.Store(true)
 		}
-		return new(net.Dialer).DialContext(ctx, network, addr)
+		conn, err := new(net.Dialer).DialContext(ctx, network, addr)
+		return &killEater{Conn: conn, of: s}, err
 	}
 	s.held = e.conn(e.openConfig(cfg))
 	e.exec(s.held, "BEGIN")
 	e.exec(s.held, "UPDATE t SET v = 1 WHERE id = 1")
-	stall.Store(true)
+	s.dialsStall.Store(true)
 	return s
+}
+
+// killEater is a socket that loses any KILL.
+type killEater struct {
+	net.Conn
+	of  *stalled
+	ate atomic.Bool
+}
+
+func (c *killEater) Write(p []byte) (int, error) {
+	if !bytes.Contains(p, []byte("KILL ")) {
+		return c.Conn.Write(p)
+	}
+	c.ate.Store(true)
+	c.of.killSent.Store(true)
+	return len(p), nil
+}
+
+func (c *killEater) Close() error {
+	if c.ate.Load() {
+		c.of.gaveUp.Store(true)
+	}
+	return c.Conn.Close()
 }
 
 // wantRolledBack lets the cancelled statement end, and takes the locks of its transaction.
@@ -78,6 +106,81 @@ func TestSlowHangUpIsWithdrawnWhenItsRequestEnds(t *testing.T) {
 	})
 }
 
+func TestRollbackDoesNotWaitForAKillsAnswer(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		s := e.stallKills()
+		s.dialsStall.Store(false)
+		e.is(e.cancelWhenRunning(blockedUpdate, execOn(s.held, blockedUpdate)), context.Canceled)
+		testserver.Eventually(e, "the kill to be sent", s.killSent.Load)
+		s.wantRolledBack()
+	})
+}
+
+func TestCancelledWriteThatReturnsRowsFailsWithoutItsKill(t *testing.T) {
+	t.Parallel()
+	for _, flavor := range testserver.Flavors() {
+		if !flavor.IsMariaDB() {
+			continue // MySQL has no RETURNING
+		}
+		on(t, testserver.Shared(t, flavor), plainLink, func(e *env) {
+			s := e.stallKills()
+			e.exec(s.held, "ROLLBACK")
+			e.thousand(s.held)
+			ctx, cancel := context.WithCancel(e.ctx)
+			defer cancel()
+			rows, err := s.held.QueryContext(ctx, "DELETE FROM n RETURNING REPEAT('x', 100000)")
+			e.ok(err)
+			defer rows.Close()
+			cancel()
+			if e.want("1000", e.open(), "SELECT COUNT(*) FROM n FOR UPDATE"); s.gaveUp.Load() {
+				e.Error("the write went on until the kill had failed")
+			}
+		})
+	}
+}
+
+// countedReads is a socket that adds up what is read from it.
+type countedReads struct {
+	net.Conn
+	total *atomic.Int64
+}
+
+func (c countedReads) Read(p []byte) (int, error) {
+	n, err := c.Conn.Read(p)
+	c.total.Add(int64(n))
+	return n, err
+}
+
+// A read can write through a view, and would commit if its last rows found room.
+func TestCancelledRowsStayUnreadUntilTheKill(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		ctx, cancel := context.WithCancel(e.ctx)
+		defer cancel()
+		var received, beforeKill atomic.Int64
+		cfg := e.config()
+		cfg.MySQL.DialFunc = func(dialing context.Context, network, addr string) (net.Conn, error) {
+			conn, err := new(net.Dialer).DialContext(dialing, network, addr)
+			if ctx.Err() == nil {
+				return countedReads{conn, &received}, err
+			}
+			time.Sleep(50 * time.Millisecond) // a distant server
+			beforeKill.Store(received.Load())
+			return conn, err
+		}
+		conn := e.conn(e.openConfig(cfg))
+		e.thousand(conn)
+		thread := e.thread(conn)
+		rows, err := conn.QueryContext(ctx, billionRows)
+		e.ok(err)
+		atCancel := received.Load()
+		cancel()
+		_ = rows.Close()
+		if e.wantKept(thread, conn); beforeKill.Load() != atCancel {
+			e.Errorf("%d bytes were read between the cancel and the kill", beforeKill.Load()-atCancel)
+		}
+	})
+}
+
 func TestRollbackDoesNotWaitOutASlowKill(t *testing.T) {
 	each(t, plainLink, func(e *env) {
 		s := e.stallKills()
@@ -92,9 +195,6 @@ func TestRollbackDoesNotWaitOutASlowKill(t *testing.T) {
 
 func TestCancelledProcedureRunsNoHandler(t *testing.T) {
 	each(t, plainLink, func(e *env) {
-		if e.srv.Flavor == testserver.MySQL57 {
-			return // where the socket must be closed before the kill
-		}
 		db := e.open()
 		e.tableT(db)
 		e.thousand(db)

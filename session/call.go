@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/x7mysql/x7mysql/caps"
+	"github.com/x7mysql/x7mysql/internal/mysql/cancel"
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
 	"github.com/x7mysql/x7mysql/internal/mysql/request"
 	"github.com/x7mysql/x7mysql/internal/mysql/server"
@@ -360,7 +361,8 @@ func (s *Session) end(err error) error {
 	if fired || cutShort {
 		s.history.replaced.Note(s.server.Replaces(err != nil || s.history.warned), "followed a cancel")
 	}
-	s.watcher.Finish(fired, cutShort && !lost)
+	writes := c.sent.effect()&(sqltext.Simple|sqltext.Reads|sqltext.Selects) == sqltext.Simple
+	s.watcher.Finish(cancel.Ending{Fired: fired, CutShort: cutShort && !lost, Writes: writes})
 
 	if c.release != nil {
 		c.release()

@@ -150,8 +150,13 @@ func (c *Connector) killer(l link.Link, target *server.Facts) cancel.Kill {
 		defer func() { endTrace(done, err) }()
 		if hangUp && strings.HasPrefix(target.Version, "5.") && !target.MariaDB() {
 			// MySQL 5.7 can leave an idle thread in the state Killed for good, while others
-			// connect. So hang up first, and give such a thread time to end by itself.
-			l.Abort()
+			// connect. So give such a thread cause and time to end by itself. To close the
+			// whole socket would set off a procedure's error handler.
+			if pipe := l.Pipe(); pipe != nil {
+				pipe.EndRequests()
+			} else {
+				l.Abort()
+			}
 			time.Sleep(20 * time.Millisecond)
 		}
 		if err = c.control.Kill(ctx, target, hangUp); hangUp && control.IsServerFull(err) {

@@ -203,6 +203,7 @@ func (r *Rows) drain() {
 		r.finish(err)
 		return
 	}
+	s.watcher.Poll() // database/sql closes the rows of a cancelled query
 	// A kill connection may not see all that a role lets this session see.
 	hasRole := s.setUp.hasRole || s.residue.Seen(sqltext.SetsRole)
 	if !c.sent.traits.Has(sqltext.Stoppable) || s.tx.Live() || s.tx.AutocommitOff || c.inBatch || hasRole {

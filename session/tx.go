@@ -83,6 +83,10 @@ func (s *Session) startAtLevel(setLevel, start string) error {
 // them short costs certainty or the connection, and they rarely take long.
 const endGrace = time.Second
 
+// killGrace is how long Rollback waits for a kill, which will be followed by a rollback in
+// any case. Its caller keeps a place in the pool meanwhile.
+const killGrace = 100 * time.Millisecond
+
 // Commit ends the transaction, even if it returns an error. That matches
 // mysqlerr.ErrOutcomeUnknown if the commit may have taken effect; after any other,
 // it has not.
@@ -119,11 +123,9 @@ func (s *Session) rollback(ctx context.Context, statement string) error {
 		return mysqlerr.ErrBusy
 	}
 	alreadyOver, inDoubt := s.Status().TxFailed, s.tx.InDoubt()
-	if alreadyOver && !s.watcher.Settled() {
-		// Settling rolls back or closes anyway, so a slow kill gets only the grace.
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithCancel(ctx)
-		cancel()
+	if alreadyOver && !s.settlesWithin(killGrace) {
+		s.tx.End()
+		return inDoubt
 	}
 	err := s.execPatiently(ctx, statement)
 	if err != nil && s.tx.Live() {
@@ -137,6 +139,13 @@ func (s *Session) rollback(ctx context.Context, statement string) error {
 		return inDoubt
 	}
 	return err
+}
+
+func (s *Session) settlesWithin(patience time.Duration) bool {
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	defer cancel()
+	_ = s.watcher.Wait(ctx) // Settled says
+	return s.watcher.Settled()
 }
 
 func (s *Session) execOne(ctx context.Context, statement string) error {

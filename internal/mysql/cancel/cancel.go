@@ -10,7 +10,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -29,11 +28,14 @@ const (
 // nil only if the server has confirmed that, or ctx has ended and no kill is on its way.
 type Kill func(ctx context.Context, hangUp bool) error
 
-// attempt is the first try at stopping a statement.
-type attempt struct {
-	outcome chan error
-	// withdraw drops the kill, unless it has been sent.
-	withdraw func()
+// Ending is how a call has ended.
+type Ending struct {
+	// Fired is what Unwatch returned.
+	Fired bool
+	// CutShort has any unread response given up, and the transaction rolled back.
+	CutShort bool
+	// Writes is set if the call's statement is a row change.
+	Writes bool
 }
 
 // Watcher watches one call at a time. It belongs to the goroutine that owns the link.
@@ -74,38 +76,56 @@ func (w *Watcher) Watch(ctx context.Context) {
 // Cancelled tells whether the call's context has interrupted the link.
 func (w *Watcher) Cancelled() bool { return w.cancelled.Load() }
 
+// Poll interrupts the link now if the call's context has ended. That otherwise takes a moment,
+// in which a caller who has seen the end could read on.
+func (w *Watcher) Poll() {
+	if w.unwatch != nil && w.ctx.Err() != nil {
+		w.interrupt()
+	}
+}
+
+func (w *Watcher) interrupt() {
+	w.cancelled.Store(true)
+	w.link.Interrupt()
+}
+
 // MustHangUp says whether what is about to be sent can be stopped only with its
 // connection. KILL QUERY ends one statement, and lets those behind it run.
 func (w *Watcher) MustHangUp(must bool) { w.hangUp.Store(must) }
 
 // Unwatch stops watching, and tells whether the context ended first.
 func (w *Watcher) Unwatch() (fired bool) {
-	fired = w.unwatch != nil && !w.unwatch()
+	if w.unwatch == nil {
+		return false
+	}
+	if fired = !w.unwatch(); !fired && w.Cancelled() {
+		fired = true // Poll was quicker than the context
+		go w.stop()
+	}
 	w.unwatch = nil
 	return fired
 }
 
-// Finish ends a call after Unwatch, which returned fired. If cutShort is set, any unread
-// response is given up, and the transaction is rolled back.
-func (w *Watcher) Finish(fired, cutShort bool) {
-	kills := fired || cutShort && w.link.Busy()
+// Finish ends a call, after Unwatch.
+func (w *Watcher) Finish(end Ending) {
+	kills := end.Fired || end.CutShort && w.link.Busy()
 	w.doomed = w.doomed || w.link.Err() != nil || kills && w.stopsByClosing()
 	switch {
-	case fired:
+	case end.Fired:
 	case kills:
 		go w.stop()
-	case !cutShort:
+	case !end.CutShort:
 		w.ctx = nil
 		return
 	}
 	w.Background(func() error {
 		if kills {
-			if err := w.await(<-w.stopping); err != nil {
+			if err := w.await(<-w.stopping, end); err != nil {
 				w.fail(err) // which says more than a read of the socket that we have closed
 				return nil
 			}
 		}
-		return w.settle(cutShort)
+		return w.settle(end)
 	})
 }
 
@@ -120,8 +140,7 @@ func (w *Watcher) insist(ctx context.Context, hangUp bool) error {
 
 // stop unblocks the caller and kills the statement. It runs on a goroutine of its own.
 func (w *Watcher) stop() {
-	w.cancelled.Store(true)
-	w.link.Interrupt()
+	w.interrupt()
 	wanted, withdraw := context.WithCancel(context.WithoutCancel(w.ctx))
 	defer withdraw()
 	outcome, closes := make(chan error, 1), w.stopsByClosing()
@@ -142,27 +161,29 @@ func (w *Watcher) stop() {
 	}
 }
 
-// await returns the attempt's outcome. A kill can queue for seconds, and a transaction keeps
-// its locks meanwhile. So it is withdrawn if the statement ends by itself.
-func (w *Watcher) await(a attempt) error {
+// await returns the attempt's outcome. A kill can queue for seconds, so the link is watched
+// meanwhile for whatever closing it would have done sooner.
+func (w *Watcher) await(a attempt, end Ending) error {
 	pipe := w.link.Pipe()
 	// To resume would let the rest of a long request through.
 	if pipe == nil || !pipe.AllSent() {
 		return <-a.outcome
 	}
-	w.link.Resume()
-	var listening sync.WaitGroup
-	listening.Go(func() {
-		if pipe.DrainShort() {
-			a.withdraw()
-		}
-	})
-	defer listening.Wait()
-	defer w.link.Interrupt()
+	status, _ := pipe.Status()
+	autocommits := status.Has(wire.Autocommit) && !status.Has(wire.InTransaction)
+	// Unread rows may be all that keeps the server from a commit.
+	mayRead := !pipe.InRows() || !autocommits && !w.hangUp.Load()
+	switch ended := a.listen(pipe, mayRead); {
+	case ended:
+		a.withdraw()
+		_ = w.undo(end) // a kill that is on its way may hit this, so settle does it again
+	case end.Fired && end.Writes && autocommits && pipe.InRows() && a.pending():
+		pipe.Abort() // which fails the statement at its next rows
+	}
 	return <-a.outcome
 }
 
-func (w *Watcher) settle(rollBack bool) error {
+func (w *Watcher) settle(end Ending) error {
 	w.link.Resume()
 	if err := w.drain(); err != nil {
 		return errors.Join(err, w.insist(w.ctx, true))
@@ -170,7 +191,12 @@ func (w *Watcher) settle(rollBack bool) error {
 	if err := w.absorbKill(); err != nil {
 		return err
 	}
-	if status, seen := w.link.Status(); rollBack && (!seen || status.Has(wire.InTransaction)) {
+	return w.undo(end)
+}
+
+// undo rolls back any transaction of a call that was cut short.
+func (w *Watcher) undo(end Ending) error {
+	if status, seen := w.link.Status(); end.CutShort && (!seen || status.Has(wire.InTransaction)) {
 		return w.RollBack()
 	}
 	return nil

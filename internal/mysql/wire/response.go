@@ -47,6 +47,9 @@ type response struct {
 // Busy tells whether any response is unread.
 func (c *Conn) Busy() bool { return c.phase != idle || c.Pending() > 0 }
 
+// InRows tells whether the rows of a result have begun and not ended.
+func (c *Conn) InRows() bool { return c.phase == inRows }
+
 // Status returns the server's flags. An error leaves them as they were.
 func (c *Conn) Status() (_ Status, seen bool) { return c.status, true }
 
@@ -148,11 +151,10 @@ func (c *Conn) DrainAll() {
 	}
 }
 
-// DrainShort is DrainAll, but gives up after about as much as the socket would have buffered.
-// So it lets no statement go further than it would have gone unread. It tells whether the
-// server has answered everything.
-func (c *Conn) DrainShort() (done bool) {
-	c.rationed, c.ration = true, 32<<10
+// DrainUpTo is DrainAll, but takes only about limit more bytes from the socket. It tells
+// whether the server has answered everything.
+func (c *Conn) DrainUpTo(limit int) (done bool) {
+	c.rationed, c.ration = true, limit
 	c.DrainAll()
 	c.rationed = false
 	return !c.Busy() && c.lost == nil
