@@ -22,7 +22,8 @@ type Options struct {
 	// AcquireTimeout bounds Acquire, dial included. Default 30s.
 	AcquireTimeout time.Duration
 	// ConnectTimeout bounds one dial, which outlives a cancelled Acquire so that
-	// impatient callers cannot keep the pool empty. Default 10s.
+	// impatient callers cannot keep the pool empty. It does not if MaxConns is
+	// math.MaxInt32, as dials could then pile up. Default 10s.
 	ConnectTimeout time.Duration
 	// MaxLifetime is the age at which a connection is replaced, less up to a
 	// tenth so that those opened together do not expire together. A borrowed

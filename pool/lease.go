@@ -18,7 +18,7 @@ func (p *Pool[T]) lend(m *member[T]) (Lease[T], bool) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.closed || m.epoch != p.epoch {
+	if p.closed || m.era != p.era {
 		return Lease[T]{}, false
 	}
 	if borrower != nil {

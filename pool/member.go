@@ -27,7 +27,7 @@ type member[T any] struct {
 	conn T
 	res  *puddle.Resource[*member[T]]
 
-	epoch     uint64
+	era       context.Context // the pool's, when the dial began
 	openedAt  time.Duration
 	expiresAt time.Duration
 	usedAt    time.Duration // last lent, parked or returned
@@ -41,20 +41,19 @@ type member[T any] struct {
 	borrower []uintptr
 }
 
-// arrivalKey carries the time at which an Acquire began to the dial it causes.
-type arrivalKey struct{}
-
 func (p *Pool[T]) construct(ctx context.Context) (*member[T], error) {
 	p.mu.Lock()
 	p.stat.Connecting++
 	p.mu.Unlock()
 
-	arrival, ok := ctx.Value(arrivalKey{}).(time.Duration)
+	errand, ok := ctx.Value(errandKey{}).(errand)
 	if !ok {
-		arrival = p.now()
+		errand.arrival = p.now()
 	}
+	ctx, cancel := errand.bound(ctx)
+	defer cancel()
 	m := &member[T]{pool: p, expiresAt: math.MaxInt64}
-	err := p.backoff.do(ctx, p.born.Add(arrival), func() (failed bool, err error) {
+	err := p.backoff.do(ctx, p.born.Add(errand.arrival), func() (failed bool, err error) {
 		// A full server is up, and a dial that was called off says nothing of it.
 		err = p.dial(ctx, m)
 		return err != nil && !p.isFull(err) && !errors.Is(err, context.Canceled), err
@@ -80,7 +79,7 @@ func (p *Pool[T]) construct(ctx context.Context) (*member[T], error) {
 
 func (p *Pool[T]) dial(ctx context.Context, m *member[T]) (err error) {
 	p.mu.Lock()
-	m.epoch = p.epoch
+	m.era = p.era
 	p.mu.Unlock()
 
 	bounded, cancel := withTimeout(ctx, p.cfg.ConnectTimeout, 0)
@@ -124,5 +123,5 @@ func (p *Pool[T]) discard(m *member[T]) {
 
 // obsolete tells whether m must not be lent again. It needs p.mu.
 func (p *Pool[T]) obsolete(m *member[T], now time.Duration) bool {
-	return p.closed || m.epoch != p.epoch || now >= m.expiresAt
+	return p.closed || m.era != p.era || now >= m.expiresAt
 }

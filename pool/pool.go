@@ -26,9 +26,11 @@ type Pool[T any] struct {
 
 	mu      sync.Mutex
 	closed  bool
-	tending bool   // the goroutine for upkeep is running
-	filling bool   // a dial for MinConns is under way
-	epoch   uint64 // counts calls of Retire
+	tending bool // the goroutine for upkeep is running
+	filling bool // a dial for MinConns is under way
+	// era ends, and is replaced, with each call of Retire.
+	era     context.Context
+	endEra  context.CancelFunc
 	members map[*member[T]]struct{}
 	parked  []*member[T] // longest parked first
 	slots   int          // taken, out of room.limit
@@ -62,6 +64,7 @@ func New[T any](cfg Config[T]) (*Pool[T], error) {
 		return nil, fmt.Errorf("pool: %w", err)
 	}
 	p.life, p.endLife = context.WithCancel(context.Background())
+	p.era, p.endEra = context.WithCancel(context.Background())
 	if cfg.MinConns > 0 {
 		p.tend()
 	}
@@ -113,10 +116,11 @@ func (p *Pool[T]) Acquire(ctx context.Context) (Lease[T], error) {
 // known to be idle, it skips the cost of a context with a timeout.
 func (p *Pool[T]) fetch(ctx context.Context, arrival time.Duration, warm bool) (*puddle.Resource[*member[T]], error) {
 	bounded := ctx
-	if !warm {
+	if !warm || p.unlimited() {
 		var cancel context.CancelFunc
-		bounded, cancel = withTimeout(context.WithValue(ctx, arrivalKey{}, arrival), p.cfg.AcquireTimeout, p.now()-arrival)
+		bounded, cancel = withTimeout(ctx, p.cfg.AcquireTimeout, p.now()-arrival)
 		defer cancel()
+		bounded = p.withErrand(bounded, arrival)
 		defer context.AfterFunc(p.life, cancel)()
 	}
 	res, err := p.store.Acquire(bounded)
@@ -162,10 +166,12 @@ func (p *Pool[T]) timedOut() error {
 }
 
 // Retire has every connection that is now open or opening replaced: idle ones at
-// once, borrowed ones when they come back. It does not block.
+// once, borrowed ones when they come back. A dial is called off once its caller has
+// left. Retire does not block.
 func (p *Pool[T]) Retire() {
 	p.mu.Lock()
-	p.epoch++
+	p.endEra()
+	p.era, p.endEra = context.WithCancel(context.Background())
 	p.mu.Unlock()
 	p.wakeUpkeep()
 }

@@ -3,6 +3,7 @@ package pool_test
 import (
 	"context"
 	"errors"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -388,5 +389,38 @@ func TestRandomUseNeverSharesOrLosesAConnection(t *testing.T) {
 		if n := srv.peak.Load(); n != 4 {
 			t.Errorf("%d connections open at once", n)
 		}
+	})
+}
+
+func TestDialOutlivesItsCallerOnlyWhileItIsOfUse(t *testing.T) {
+	giveUp := func(t *testing.T, p *fakePool) {
+		t.Helper()
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		if _, err := p.Acquire(ctx); !errors.Is(err, context.DeadlineExceeded) {
+			t.Errorf("Acquire: %v", err)
+		}
+	}
+	wantDials := func(t *testing.T, p *fakePool, want int) {
+		t.Helper()
+		if synctest.Wait(); p.Stat().Connecting != want {
+			t.Errorf("%d dials are under way, want %d", p.Stat().Connecting, want)
+		}
+	}
+	inBubble(t, pool.Options{}, func(t *testing.T, p *fakePool, srv *fakeServer) {
+		srv.hung.Store(true)
+		giveUp(t, p)
+		wantDials(t, p, 1)
+		go giveUp(t, p)
+		wantDials(t, p, 2)
+		p.Retire()
+		wantDials(t, p, 1)
+		pass(time.Second)
+		wantDials(t, p, 0)
+	})
+	inBubble(t, pool.Options{MaxConns: math.MaxInt32}, func(t *testing.T, p *fakePool, srv *fakeServer) {
+		srv.hung.Store(true)
+		giveUp(t, p)
+		wantDials(t, p, 0)
 	})
 }

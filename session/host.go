@@ -70,16 +70,7 @@ func newHost(cfg Config, policy adapter.Policy, addr string, demoted func()) (*h
 	return h, nil
 }
 
-// callerKey carries the context of an Acquire to the dial that it causes.
-type callerKey struct{}
-
 func (h *host) Acquire(ctx context.Context, role cluster.Role) (Lease, error) {
-	if h.connector.policy.Plain {
-		// With no limit, dials that outlived their callers could pile up.
-		caller, cancel := context.WithCancel(ctx)
-		defer cancel()
-		ctx = context.WithValue(ctx, callerKey{}, caller)
-	}
 	lease, err := h.sessions.Acquire(ctx)
 	if err == nil {
 		lease.Conn().place.role = role
@@ -88,12 +79,6 @@ func (h *host) Acquire(ctx context.Context, role cluster.Role) (Lease, error) {
 }
 
 func (h *host) connect(ctx context.Context) (*Session, error) {
-	if caller, ok := ctx.Value(callerKey{}).(context.Context); ok {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithCancel(ctx)
-		defer cancel()
-		defer context.AfterFunc(caller, cancel)()
-	}
 	s, err := h.connector.Connect(ctx)
 	if cluster.IsFull(err) && h.demoted == nil {
 		h.connector.control.Rest() // an idle kill connection may be holding the last place
@@ -156,7 +141,7 @@ func (h *host) check(ctx context.Context, s *Session, idle time.Duration) error 
 	if err == nil && h.connector.policy.Plain && !(inside{s}).IsClean() {
 		ctx, cancel := context.WithTimeout(ctx, plainLifetime)
 		defer cancel()
-		// This is rare enough for a reset, which needs no look at the catalog.
+		// A reset is cheaper than a login, and trusts no look at the catalog.
 		if server.CanReset(s.link, &s.server) {
 			return s.Reset(ctx)
 		}

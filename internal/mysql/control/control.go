@@ -36,8 +36,7 @@ type Dial func(context.Context) (link.Link, server.Facts, error)
 
 // Conns is the control connections of one address. It is safe for concurrent use.
 type Conns struct {
-	pool   *pool.Pool[*conn]
-	demand demand
+	pool *pool.Pool[*conn]
 	// killing is held for each kill on MariaDB. Two at once often stall each other
 	// there for 2 s, when their victims are in SLEEP.
 	killing chan struct{}
@@ -66,8 +65,6 @@ func New(dial Dial) (_ *Conns, err error) {
 	c.pool, err = pool.New(pool.Config[*conn]{
 		Options: pool.Options{MaxConns: maxConns, MaxIdleTime: idleTime, ConnectTimeout: timeout},
 		Connect: func(ctx context.Context) (*conn, error) {
-			ctx, cancel := c.demand.bound(ctx)
-			defer cancel()
 			l, facts, err := dial(ctx)
 			return &conn{link: l, facts: facts}, err
 		},
@@ -96,9 +93,7 @@ func (c *Conns) Use(ctx context.Context, work func(link.Link) error) error {
 
 // use waits for a connection until queued ends, and lets work run until ctx does.
 func (c *Conns) use(queued, ctx context.Context, work func(*conn) error) error {
-	c.demand.enter()
 	lease, err := c.pool.Acquire(queued)
-	c.demand.leave()
 	if err != nil {
 		return err
 	}
@@ -200,10 +195,7 @@ func unlessWithdrawn(ctx context.Context, err error) error {
 
 // Rest closes the connections that are open now, and calls off dials that nobody waits for.
 // It does not block.
-func (c *Conns) Rest() {
-	c.demand.lapse()
-	c.pool.Retire()
-}
+func (c *Conns) Rest() { c.pool.Retire() }
 
 // Close closes the connections and refuses further work, at once or after the last pursuit.
 func (c *Conns) Close() {

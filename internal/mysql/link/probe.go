@@ -28,7 +28,7 @@ func newDialProbe(ctx context.Context) *dialProbe {
 
 // Value is called by net.Dialer before it does anything else of note.
 func (p *dialProbe) Value(key any) any {
-	if calledByStockDialer() {
+	if !p.stock.Load() && calledByStockDialer() {
 		p.stock.Store(true)
 		p.cancel()
 	}
