@@ -44,6 +44,7 @@ const (
 	interpolated = "go-sql-driver, interpolateParams"
 	handPrepared = "go-sql-driver, hand-prepared"
 	ourDriver    = "x7mysql, tuned pool"
+	ourUntouched = "x7mysql, untouched"
 	ourSharing   = "x7mysql, shared reads"
 	ourSession   = "x7mysql session"
 	ourX7        = "x7mysql X7"
@@ -57,7 +58,7 @@ var contestants = []contestant{
 	{name: handPrepared, open: sqlSetup{driver: "mysql", tune: true, prepare: true}.open},
 	{name: "go-mysql client", open: openGoMySQL, noDeadline: true},
 	{name: ourDriver, open: ours(sqlSetup{tune: true})},
-	{name: "x7mysql, untouched", open: ours(sqlSetup{})},
+	{name: ourUntouched, open: ours(sqlSetup{})},
 	{name: "x7mysql, managed", open: ours(sqlSetup{params: []string{poolSize}})},
 	{name: ourSharing, open: ours(sqlSetup{params: []string{poolSize, "pool_share_reads=true"}}), most: pointSelects},
 	{name: ourSession, open: openSessions},

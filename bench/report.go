@@ -55,13 +55,14 @@ func printSummary(out io.Writer, results []result) {
 		return
 	}
 	fmt.Fprint(out, "\n### Summary\n\n",
-		"| workload | x7mysql ÷ tuned pool | x7mysql ÷ hand-prepared | x7mysql ÷ best go-sql-driver | shared ÷ hand-prepared | session ÷ floor | X7 ÷ session | X7 ÷ floor |\n",
-		"|---|---|---|---|---|---|---|---|\n")
+		"| workload | x7mysql ÷ tuned pool | both untouched | x7mysql ÷ hand-prepared | x7mysql ÷ best go-sql-driver | shared ÷ hand-prepared | session ÷ floor | X7 ÷ session | X7 ÷ floor |\n",
+		"|---|---|---|---|---|---|---|---|---|\n")
 	for _, r := range results {
 		ours, direct, x7 := r.find(ourDriver), r.find(ourSession), r.find(ourX7)
 		fmt.Fprintf(out, "| %s |", r.workload)
 		for _, pair := range [][2]*entry{
-			{ours, r.find(tuned)}, {ours, r.find(handPrepared)}, {ours, r.fastestPeer()}, {r.find(ourSharing), r.find(handPrepared)},
+			{ours, r.find(tuned)}, {r.find(ourUntouched), r.find(untouched)},
+			{ours, r.find(handPrepared)}, {ours, r.fastestPeer()}, {r.find(ourSharing), r.find(handPrepared)},
 			{direct, r.find(floor)}, {x7, direct}, {x7, r.find(floor)},
 		} {
 			if pair[0] == nil || pair[1] == nil {
