@@ -178,7 +178,7 @@ func TestPingAfterAnErrorDoesNotShowBehindAProxy(t *testing.T) {
 
 func TestWarningsNeverShowAGuessedID(t *testing.T) {
 	each(t, plainLink, func(e *env) {
-		conn, locker := e.conn(e.open("lock_wait_timeout=1")), e.conn(e.open())
+		conn := e.conn(e.open())
 		e.tableT(conn)
 		e.exec(conn, "CREATE TABLE u (id INT)")
 		e.exec(conn, "LOCK TABLES t WRITE")
@@ -199,13 +199,30 @@ func TestWarningsNeverShowAGuessedID(t *testing.T) {
 		e.number(e.try(conn, insertT, 1), 1792)
 		e.want("1", conn, "SHOW COUNT(*) ERRORS")
 		e.exec(conn, "COMMIT")
+	})
+}
 
-		// This error takes too long to be had again.
-		e.exec(locker, "LOCK TABLES t WRITE")
-		e.want("1", conn, "SELECT ? + 1", 0)
+func TestLockTimeoutInAPrepareIsInTheWarnings(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		conn := e.conn(e.open("lock_wait_timeout=1"))
+		e.tableT(conn)
+		e.want("0", conn, "SELECT ?", 0) // which shows where the ids stand
+		table := e.blockT()
 		e.number(e.try(conn, "SELECT ? FROM t", 1), 1205)
-		if got, err := read(conn.QueryContext(e.ctx, "SHOW ERRORS")); !strings.Contains(fmt.Sprint(got, err), "1205") {
-			e.says(err, "followed a failed prepare")
+		e.ok(table.locker.Commit())
+		table.ddl.Wait()
+		e.want("Error,1205,Lock wait timeout exceeded; try restarting transaction", conn, warnings)
+	})
+}
+
+func TestDeadlockIsInTheWarningsAfterOurRollback(t *testing.T) {
+	each(t, []string{plain, compressed}, func(e *env) {
+		strike, conn := e.rival(), e.conn(e.open())
+		e.exec(conn, "BEGIN")
+		e.exec(conn, lockRow, 1)
+		e.number(strike(func() error { return e.try(conn, lockRow, 2) }), 1213)
+		if got := e.text(conn, warnings); !strings.Contains(got, "Error,1213,Deadlock found") {
+			e.Errorf("SHOW WARNINGS gives %q", got)
 		}
 	})
 }

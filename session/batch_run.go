@@ -26,7 +26,7 @@ type batchRun struct {
 	// endsWithOwn is set while a statement of ours follows the batch's latest, and replaced
 	// is what our statements have then taken from the diagnostics.
 	endsWithOwn bool
-	replaced    sqltext.Diagnostics
+	replaced    state.Replaced
 	// mustNotWrite is set if every window is to be read-only from its start.
 	mustNotWrite bool
 	// failed is the index of the statement to report, or -1. If ended is set, no
@@ -35,7 +35,10 @@ type batchRun struct {
 	ended  bool
 }
 
-const atomicSavepoint = "x7mysql_batch"
+const (
+	atomicSavepoint = "x7mysql_batch"
+	endedBatch      = "ended a batch"
+)
 
 func (r *batchRun) run() (err error) {
 	s := r.s
@@ -49,7 +52,7 @@ func (r *batchRun) run() (err error) {
 		err = r.failure()
 	}
 	if r.endsWithOwn {
-		s.history.replaced.Note(r.replaced, "ended a batch")
+		s.history.replaced.Note(r.replaced.What(), endedBatch)
 	}
 	return err
 }
@@ -167,10 +170,8 @@ func (r *batchRun) deliver(q *Queued, traits sqltext.Traits, err error) (stateme
 		}
 		err = rows.Close()
 	}
-	if r.replaced &= sqltext.FoundRows; traits.SetsFoundRows() {
-		r.replaced = 0
-	}
-	r.replaced |= s.server.Replaces(err != nil || s.link.MayHaveWarned())
+	r.replaced.Ran(traits)
+	r.replaced.Note(s.server.Replaces(err != nil || s.link.MayHaveWarned()), endedBatch)
 	if q.result = newResult(s.link.Outcomes()); q.result.last.LastInsertID != 0 {
 		s.residue.MadeID()
 	}

@@ -103,7 +103,7 @@ func (r *batchRun) chooseGuard() (*wire.Request, error) {
 		return nil, nil
 	case !s.history.knownWritable:
 		readOnly, err := server.SessionIsReadOnly(s.link, &s.server)
-		r.replaced |= sqltext.FoundRows
+		r.replaced.Note(sqltext.FoundRows, endedBatch)
 		if err != nil || readOnly {
 			return &guardPing, err
 		}

@@ -1,9 +1,15 @@
 package server
 
 import (
+	"cmp"
+	"database/sql/driver"
+	"errors"
 	"strconv"
 	"strings"
 
+	"github.com/go-sql-driver/mysql"
+
+	"github.com/x7mysql/x7mysql/internal/mysql/bind"
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
 	"github.com/x7mysql/x7mysql/internal/mysql/wire"
 )
@@ -52,6 +58,21 @@ func CoverTracks(l link.Link) error {
 		return err
 	}
 	return l.Exec(&wire.Request{Command: wire.ComPing})
+}
+
+// Raise leaves ROW_COUNT() and the warnings as a statement does that fails with want. It
+// returns an error unless the server has given exactly that back.
+func Raise(l link.Link, want *mysql.MySQLError) error {
+	args := []driver.Value{string(want.SQLState[:]), int64(want.Number), want.Message}
+	text, ok := bind.Interpolate("SIGNAL SQLSTATE ? SET MYSQL_ERRNO = ?, MESSAGE_TEXT = ?", args, bind.TimeFormat{})
+	if !ok {
+		return errors.ErrUnsupported
+	}
+	err := link.Run(l, text)
+	if got, ok := errors.AsType[*mysql.MySQLError](err); ok && *got == *want {
+		return nil
+	}
+	return cmp.Or(err, errors.ErrUnsupported)
 }
 
 // RefreshFlags gets the status flags, which an error does not carry. A ping would do, but it
