@@ -7,8 +7,6 @@ import (
 	"os"
 	"time"
 
-	"github.com/go-sql-driver/mysql"
-
 	"github.com/x7mysql/x7mysql/caps"
 	"github.com/x7mysql/x7mysql/internal/mysql/cancel"
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
@@ -155,8 +153,8 @@ func (s *Session) sendPlanned(plan *request.Plan, how delivery) error {
 		}
 		_, guessFailed := err.(*wire.NotRunError)
 		if c.sent.ok, err = s.requests.Failed(plan, err); err != nil {
-			if guessFailed {
-				s.history.replaced.NoteFailure(sqltext.Warnings, "followed a failed prepare", err)
+			if guessFailed && !server.Raise(s.link, &s.server, err) {
+				s.history.replaced.Note(sqltext.Warnings, "followed a failed prepare")
 			}
 			return err
 		}
@@ -186,7 +184,7 @@ func (s *Session) admit(sql string, traits sqltext.Traits) error {
 		return err
 	}
 	if traits.Has(sqltext.Recalls) {
-		if err := s.admitRecall(sql); err != nil {
+		if err := s.history.replaced.Admit(sql); err != nil {
 			return err
 		}
 	}
@@ -204,20 +202,6 @@ func (s *Session) admit(sql string, traits sqltext.Traits) error {
 		s.cache.HearCount(inUse, err)
 	}
 	return nil
-}
-
-// admitRecall sees to it that sql gets no answer about a statement of our own.
-func (s *Session) admitRecall(sql string) error {
-	replaced := &s.history.replaced
-	failure, ok := errors.AsType[*mysql.MySQLError](replaced.Failure(sql))
-	if !ok || !s.server.Genuine() {
-		return replaced.Admit(sql)
-	}
-	err := server.Raise(s.link, failure)
-	if replaced.Ran(0); err != nil {
-		replaced.Note(sqltext.RowCount|sqltext.Warnings, "could not raise your error again")
-	}
-	return cmp.Or(s.beforeStatement(err), replaced.Admit(sql))
 }
 
 // beforeStatement takes the error of a query of our own, and returns one only if the caller's
@@ -324,11 +308,13 @@ func (s *Session) follow(traits sqltext.Traits, err error) error {
 	}
 	status, seen := s.link.Status()
 	if s.tx.Answered(state.Answer{Traits: traits, Err: err, Status: status, Seen: seen}) {
-		s.history.replaced.NoteFailure(s.server.Replaces(s.history.warned), "rolled back", err)
 		const inXA = 1399 // which its owner must roll back by name
 		if undoErr := s.watcher.RollBack(); undoErr != nil && mysqlerr.Number(undoErr) != inXA {
 			c.abandoned = true
 			return err
+		}
+		if !server.Raise(s.link, &s.server, err) {
+			s.history.replaced.Note(s.server.Replaces(s.history.warned), "rolled back")
 		}
 	}
 	if (err == nil || traits.Has(sqltext.Compound)) && !s.place.role.Replica {
@@ -377,7 +363,7 @@ func (s *Session) end(err error) error {
 	if fired || cutShort {
 		s.history.replaced.Note(s.server.Replaces(err != nil || s.history.warned), "followed a cancel")
 	}
-	writes := c.sent.effect()&(sqltext.Simple|sqltext.Reads|sqltext.Selects) == sqltext.Simple
+	writes := c.sent.effect()&(sqltext.Reads|sqltext.Calls) != sqltext.Reads
 	s.watcher.Finish(cancel.Ending{Fired: fired, CutShort: cutShort && !lost, Writes: writes})
 
 	if c.release != nil {

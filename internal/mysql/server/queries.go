@@ -1,7 +1,6 @@
 package server
 
 import (
-	"cmp"
 	"database/sql/driver"
 	"errors"
 	"strconv"
@@ -60,19 +59,20 @@ func CoverTracks(l link.Link) error {
 	return l.Exec(&wire.Request{Command: wire.ComPing})
 }
 
-// Raise leaves ROW_COUNT() and the warnings as a statement does that fails with want. It
-// returns an error unless the server has given exactly that back.
-func Raise(l link.Link, want *mysql.MySQLError) error {
+// Raise leaves ROW_COUNT() and the warnings as they are after a statement that comes to failure. It
+// tells whether the server has given exactly that error back.
+func Raise(l link.Link, f *Facts, failure error) bool {
+	want, ok := errors.AsType[*mysql.MySQLError](failure)
+	if !ok || !f.Genuine() {
+		return false
+	}
 	args := []driver.Value{string(want.SQLState[:]), int64(want.Number), want.Message}
 	text, ok := bind.Interpolate("SIGNAL SQLSTATE ? SET MYSQL_ERRNO = ?, MESSAGE_TEXT = ?", args, bind.TimeFormat{})
 	if !ok {
-		return errors.ErrUnsupported
+		return false
 	}
-	err := link.Run(l, text)
-	if got, ok := errors.AsType[*mysql.MySQLError](err); ok && *got == *want {
-		return nil
-	}
-	return cmp.Or(err, errors.ErrUnsupported)
+	got, ok := errors.AsType[*mysql.MySQLError](link.Run(l, text))
+	return ok && *got == *want
 }
 
 // RefreshFlags gets the status flags, which an error does not carry. A ping would do, but it

@@ -7,38 +7,23 @@ import (
 )
 
 // Replaced is the diagnostics of the holder's statements that statements of our own have
-// replaced. Only an error can be put back. To ask for anything else is refused, where the
-// server would answer about ours.
+// replaced. No command can put them back, so to ask for them is an error, where the server
+// would answer about ours.
 type Replaced struct {
 	what sqltext.Diagnostics
 	// by completes the phrase "the statement that …".
 	by string
-	// failure is the error of the holder's statement, if that is all that has been replaced.
-	failure error
 }
 
 // Note records that a statement of ours has replaced what.
-func (r *Replaced) Note(what sqltext.Diagnostics, by string) { r.NoteFailure(what, by, nil) }
-
-// NoteFailure is Note after a statement that has come to failure.
-func (r *Replaced) NoteFailure(what sqltext.Diagnostics, by string, failure error) {
-	r.what, r.by, r.failure = r.what|what, by, failure
-}
+func (r *Replaced) Note(what sqltext.Diagnostics, by string) { r.what, r.by = r.what|what, by }
 
 // What returns what has been replaced.
 func (r *Replaced) What() sqltext.Diagnostics { return r.what }
 
-// Failure returns an error that sql asks about, and that may be raised again for it, or nil.
-func (r *Replaced) Failure(sql string) error {
-	if r.failure == nil || r.what&^sqltext.FoundRows&sqltext.DiagnosticsRead(sql) == 0 {
-		return nil
-	}
-	return r.failure
-}
-
 // Ran follows a statement of the holder's. Only a query sets FOUND_ROWS() anew.
 func (r *Replaced) Ran(traits sqltext.Traits) {
-	if r.what, r.failure = r.what&sqltext.FoundRows, nil; traits.SetsFoundRows() {
+	if r.what &= sqltext.FoundRows; traits.SetsFoundRows() {
 		r.what = 0
 	}
 }
