@@ -19,6 +19,7 @@ import (
 // stalled is a connection, with the table t, whose kills never arrive.
 type stalled struct {
 	*env
+	db   *sql.DB
 	held *sql.Conn
 	// other holds a lock on row 2.
 	other *sql.Tx
@@ -47,7 +48,8 @@ func (e *env) stallKills(params ...string) *stalled {
 		conn, err := new(net.Dialer).DialContext(ctx, network, addr)
 		return &killEater{Conn: conn, of: s}, err
 	}
-	s.held = e.conn(e.openConfig(cfg))
+	s.db = e.openConfig(cfg)
+	s.held = e.conn(s.db)
 	e.exec(s.held, "BEGIN")
 	e.exec(s.held, "UPDATE t SET v = 1 WHERE id = 1")
 	s.dialsStall.Store(true)
@@ -87,6 +89,24 @@ func (s *stalled) wantRolledBack() {
 	}
 }
 
+// cancelInRows cancels a query whose rows have begun.
+func (s *stalled) cancelInRows(query string) {
+	s.Helper()
+	ctx, cancel := context.WithCancel(s.ctx)
+	defer cancel()
+	rows, err := s.held.QueryContext(ctx, query)
+	s.ok(err)
+	cancel()
+	_ = rows.Close()
+}
+
+func (s *stalled) wantGone(thread string) {
+	s.Helper()
+	if s.awaitGone(thread); s.gaveUp.Load() {
+		s.Error("the thread stayed until the kill had failed")
+	}
+}
+
 func TestSlowKillIsWithdrawnWhenItsStatementEnds(t *testing.T) {
 	each(t, directLinks, func(e *env) {
 		s := e.stallKills()
@@ -98,7 +118,7 @@ func TestSlowKillIsWithdrawnWhenItsStatementEnds(t *testing.T) {
 	})
 }
 
-func TestSlowHangUpIsWithdrawnWhenItsRequestEnds(t *testing.T) {
+func TestCancelledRequestIsRolledBackWithoutItsKill(t *testing.T) {
 	each(t, plainLink, func(e *env) {
 		s := e.stallKills("multiStatements=true")
 		e.is(e.cancelWhenRunning(blockedUpdate+"%", execOn(s.held, blockedUpdate+"; DO 0")), context.Canceled)
@@ -117,26 +137,26 @@ func TestRollbackDoesNotWaitForAKillsAnswer(t *testing.T) {
 }
 
 func TestCancelledWriteThatReturnsRowsFailsWithoutItsKill(t *testing.T) {
-	t.Parallel()
-	for _, flavor := range testserver.Flavors() {
-		if !flavor.IsMariaDB() {
-			continue // MySQL has no RETURNING
+	each(t, plainLink, func(e *env) {
+		db := e.open()
+		e.thousand(db)
+		e.exec(db, "CREATE TABLE log (i INT)")
+		e.exec(db, "CREATE FUNCTION logged(i INT) RETURNS INT DETERMINISTIC BEGIN INSERT INTO log VALUES (i); RETURN i; END")
+		writes := []string{"SELECT logged(i), REPEAT('x', 100000) FROM n"}
+		if e.srv.Flavor.IsMariaDB() {
+			writes = append(writes, "INSERT INTO log SELECT i FROM n RETURNING REPEAT('x', 100000)")
 		}
-		on(t, testserver.Shared(t, flavor), plainLink, func(e *env) {
+		for _, write := range writes {
 			s := e.stallKills()
 			e.exec(s.held, "ROLLBACK")
-			e.thousand(s.held)
-			ctx, cancel := context.WithCancel(e.ctx)
-			defer cancel()
-			rows, err := s.held.QueryContext(ctx, "DELETE FROM n RETURNING REPEAT('x', 100000)")
-			e.ok(err)
-			defer rows.Close()
-			cancel()
-			if e.want("1000", e.open(), "SELECT COUNT(*) FROM n FOR UPDATE"); s.gaveUp.Load() {
-				e.Error("the write went on until the kill had failed")
-			}
-		})
-	}
+			e.ok(s.other.Rollback())
+			e.exec(db, "DROP TABLE t")
+			thread := e.thread(s.held)
+			s.cancelInRows(write)
+			s.wantGone(thread)
+			e.want("0", db, "SELECT COUNT(*) FROM log")
+		}
+	})
 }
 
 // countedReads is a socket that adds up what is read from it.
@@ -193,22 +213,73 @@ func TestRollbackDoesNotWaitOutASlowKill(t *testing.T) {
 	})
 }
 
-func TestCancelledProcedureRunsNoHandler(t *testing.T) {
+func TestCancelledProcedureFailsAtItsRowsWithoutItsKill(t *testing.T) {
+	each(t, []string{plain, compressed}, func(e *env) {
+		s := e.stallKills()
+		e.exec(s.held, "ROLLBACK")
+		e.thousand(s.held)
+		e.exec(s.held, "CREATE PROCEDURE p() BEGIN "+billionRows+"; END")
+		thread := e.thread(s.held)
+		s.cancelInRows("CALL p()")
+		s.wantGone(thread)
+	})
+}
+
+func TestClosedConnectionDoesNotWaitForItsKill(t *testing.T) {
 	each(t, plainLink, func(e *env) {
-		db := e.open()
-		e.tableT(db)
-		e.thousand(db)
-		e.exec(db, "CREATE PROCEDURE p() BEGIN DECLARE EXIT HANDLER FOR SQLEXCEPTION INSERT INTO t VALUES (1, 0); "+billionRows+"; END")
-		conn := e.conn(db)
-		thread := e.thread(conn)
-		ctx, cancel := context.WithCancel(e.ctx)
-		defer cancel()
-		rows, err := conn.QueryContext(ctx, "CALL p()")
-		e.ok(err)
-		defer rows.Close()
-		cancel()
-		e.awaitGone(thread)
-		e.wantIDs("", db)
+		s := e.stallKills()
+		e.exec(s.held, "ROLLBACK")
+		e.thousand(s.held)
+		thread := e.thread(s.held)
+		s.cancelInRows(billionRows)
+		s.db.SetMaxIdleConns(0)
+		e.ok(s.held.Close())
+		s.wantGone(thread)
+	})
+}
+
+func TestSlowKillIsWithdrawnWhenTheRowsHaveAllBeenSent(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		s := e.stallKills()
+		s.cancelInRows("SELECT REPEAT('x', 100000) FROM t")
+		s.wantRolledBack()
+	})
+}
+
+// watchedSocket tells when it is closed, and when it carries KILL CONNECTION.
+type watchedSocket struct {
+	net.Conn
+	onClose, onHangUp func()
+}
+
+func (c watchedSocket) Write(p []byte) (int, error) {
+	if bytes.Contains(p, []byte("KILL CONNECTION")) {
+		c.onHangUp()
+	}
+	return c.Conn.Write(p)
+}
+
+func (c watchedSocket) Close() error {
+	defer c.onClose()
+	return c.Conn.Close()
+}
+
+// MySQL can send a thread's rows to another client if it is killed while it writes them.
+func TestSocketIsClosedBeforeItsConnectionIsKilled(t *testing.T) {
+	each(t, []string{plain, compressed}, func(e *env) {
+		var closed atomic.Bool
+		closedFirst := make(chan bool, 1)
+		cfg := e.config()
+		cfg.MySQL.DialFunc = func(ctx context.Context, network, addr string) (net.Conn, error) {
+			conn, err := new(net.Dialer).DialContext(ctx, network, addr)
+			return watchedSocket{conn, func() { closed.Store(true) }, func() { closedFirst <- closed.Load() }}, err
+		}
+		conn := e.conn(e.openConfig(cfg))
+		e.exec(conn, "CREATE PROCEDURE p() DO SLEEP(100)")
+		e.is(e.cancelWhenRunning("DO SLEEP%", execOn(conn, "CALL p()")), context.Canceled)
+		if !<-closedFirst {
+			e.Error("the socket was still open")
+		}
 	})
 }
 

@@ -15,6 +15,8 @@ type tenure struct {
 	lease session.Lease
 	// cleaned is set while the session is being cleaned, and closed when that has ended.
 	cleaned chan struct{}
+	// callOff ends a cleaning that may be waiting for a kill. It is nil for any other.
+	callOff func()
 
 	mu      sync.Mutex // shared with the timer
 	resting bool
@@ -77,11 +79,13 @@ func (t *tenure) onTimer() {
 // cannot be cleaned is closed.
 func (t *tenure) clean(timeout time.Duration) {
 	lease, done := t.lease, make(chan struct{})
-	t.cleaned = done
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
+	if t.cleaned, t.callOff = done, nil; !plumbing.Inside(lease.Conn()).AtRest() {
+		t.callOff = cancel
+	}
 	t.rest(terms{never, never})
 	go func() {
 		defer close(done)
-		ctx, cancel := context.WithTimeout(context.Background(), timeout)
 		defer cancel()
 		if plumbing.Inside(lease.Conn()).Clean(ctx) == nil {
 			lease.Park()
@@ -160,6 +164,9 @@ func (t *tenure) release() {
 // end gives the session, if there still is one, to dispose.
 func (t *tenure) end(dispose func(session.Lease)) {
 	if t.beingCleaned() {
+		if t.callOff != nil {
+			t.callOff()
+		}
 		lease, done := t.lease, t.cleaned
 		go func() {
 			if <-done; lease.Resume() {

@@ -6,7 +6,6 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/go-sql-driver/mysql"
@@ -76,7 +75,7 @@ func (c *Connector) Connect(ctx context.Context) (s *Session, err error) {
 		Link: s.link, Cache: s.cache,
 		Interpolate: s.mysql.InterpolateParams, MultiStatements: s.mysql.MultiStatements, Pipelined: s.pipelines(),
 	}
-	s.watcher = cancel.NewWatcher(s.link, c.killer(s.link, &s.server))
+	s.watcher = cancel.NewWatcher(s.link, c.killer(&s.server))
 	// A strict pool has no use for the server's reports, as it trusts no silence.
 	if !c.policy.Strict {
 		err = link.Within(ctx, s.link, func() error {
@@ -141,26 +140,20 @@ func (c *Connector) countsOnKills(target *server.Facts) bool {
 }
 
 // killer returns how to stop the statements of a session, or nil.
-func (c *Connector) killer(l link.Link, target *server.Facts) cancel.Kill {
+func (c *Connector) killer(target *server.Facts) cancel.Kill {
 	if !c.mayKill(target) {
 		return nil
 	}
 	return func(ctx context.Context, hangUp bool) (err error) {
 		done := c.cfg.trace(ctx, Op{Kind: OpCancel})
 		defer func() { endTrace(done, err) }()
-		if hangUp && strings.HasPrefix(target.Version, "5.") && !target.MariaDB() {
-			// MySQL 5.7 can leave an idle thread in the state Killed for good, while others
-			// connect. So give such a thread cause and time to end by itself. To close the
-			// whole socket would set off a procedure's error handler.
-			if pipe := l.Pipe(); pipe != nil {
-				pipe.EndRequests()
-			} else {
-				l.Abort()
-			}
+		if hangUp && !target.MariaDB() {
+			// MySQL's KILL closes the descriptor under its thread. One that is using it just then
+			// can hang for good, or write its rows to whoever connects next. So let the thread
+			// find the socket closed first.
 			time.Sleep(20 * time.Millisecond)
 		}
 		if err = c.control.Kill(ctx, target, hangUp); hangUp && control.IsServerFull(err) {
-			l.Abort()
 			c.control.Pursue(target)
 		}
 		return err

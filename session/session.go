@@ -158,14 +158,21 @@ func (s *Session) Check(ctx context.Context, idle time.Duration) error {
 	return err
 }
 
-// Close closes the connection, after any kill that is under way. The server rolls
+// closeGrace is how long a kill may take before the socket is closed ahead of it. Kills queue,
+// and the connections that waited for them could fill the server.
+const closeGrace = 25 * time.Millisecond
+
+// Close closes the connection, and waits for any kill that is under way. The server rolls
 // back what is open.
 func (s *Session) Close() {
 	if s.open.streamed != nil {
 		s.open.streamed.Abort()
 	}
 	s.open.dropCursors()
-	_ = s.watcher.Wait(context.Background()) // which cannot end
+	if !s.watcher.SettlesWithin(closeGrace) {
+		s.link.Abort()
+		_ = s.watcher.Wait(context.Background()) // which cannot end
+	}
 	s.link.Close()
 	s.cache.Close()
 }

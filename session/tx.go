@@ -123,7 +123,7 @@ func (s *Session) rollback(ctx context.Context, statement string) error {
 		return mysqlerr.ErrBusy
 	}
 	alreadyOver, inDoubt := s.Status().TxFailed, s.tx.InDoubt()
-	if alreadyOver && !s.settlesWithin(killGrace) {
+	if alreadyOver && !s.watcher.SettlesWithin(killGrace) {
 		s.tx.End()
 		return inDoubt
 	}
@@ -139,13 +139,6 @@ func (s *Session) rollback(ctx context.Context, statement string) error {
 		return inDoubt
 	}
 	return err
-}
-
-func (s *Session) settlesWithin(patience time.Duration) bool {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
-	defer cancel()
-	_ = s.watcher.Wait(ctx) // Settled says
-	return s.watcher.Settled()
 }
 
 func (s *Session) execOne(ctx context.Context, statement string) error {

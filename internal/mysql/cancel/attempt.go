@@ -10,16 +10,12 @@ type attempt struct {
 	withdraw func()
 }
 
-// listen tells whether the statement ends before the attempt does. It looks at what has been
-// received and, if mayRead is set, waits for a little more.
-func (a attempt) listen(pipe *wire.Conn, mayRead bool) (ended bool) {
-	const little = 32 << 10
+// listen tells whether the statement ends before the attempt does. It takes about limit bytes
+// from the socket at most.
+func (a attempt) listen(pipe *wire.Conn, limit int) (ended bool) {
 	pipe.Resume()
-	if !mayRead {
-		return pipe.DrainUpTo(0)
-	}
 	heard := make(chan bool)
-	go func() { heard <- pipe.DrainUpTo(little) }()
+	go func() { heard <- pipe.DrainUpTo(limit) }()
 	select {
 	case ended = <-heard:
 		return ended

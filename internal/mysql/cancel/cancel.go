@@ -24,8 +24,9 @@ const (
 	firstRekill   = 50 * time.Millisecond
 )
 
-// Kill stops the statement on the server, or with hangUp its whole connection. It returns
-// nil only if the server has confirmed that, or ctx has ended and no kill is on its way.
+// Kill stops the statement on the server, or with hangUp its whole connection, whose socket
+// has just been closed. It returns nil only if the server has confirmed that, or ctx has ended
+// and no kill is on its way.
 type Kill func(ctx context.Context, hangUp bool) error
 
 // Ending is how a call has ended.
@@ -34,7 +35,7 @@ type Ending struct {
 	Fired bool
 	// CutShort has any unread response given up, and the transaction rolled back.
 	CutShort bool
-	// Writes is set if the call's statement is a row change.
+	// Writes is set if the text of the call's statement shows that it may write.
 	Writes bool
 }
 
@@ -134,9 +135,18 @@ func (w *Watcher) stopsByClosing() bool {
 }
 
 // insist is a kill that cannot be withdrawn.
-func (w *Watcher) insist(ctx context.Context, hangUp bool) error {
-	return w.kill(context.WithoutCancel(ctx), hangUp)
+func (w *Watcher) insist(ctx context.Context) error { return w.kill(context.WithoutCancel(ctx), false) }
+
+// sever closes the socket, which is all that go-sql-driver would do, and then kills the
+// connection.
+func (w *Watcher) sever(ctx context.Context) error {
+	if w.link.Abort(); w.kill == nil {
+		return errors.New("no kill can be sent to this server")
+	}
+	return w.kill(context.WithoutCancel(ctx), true)
 }
+
+var errNotAlone = errors.New("it could not be stopped alone")
 
 // stop unblocks the caller and kills the statement. It runs on a goroutine of its own.
 func (w *Watcher) stop() {
@@ -146,34 +156,49 @@ func (w *Watcher) stop() {
 	outcome, closes := make(chan error, 1), w.stopsByClosing()
 	w.stopping <- attempt{outcome, withdraw}
 	switch {
-	case w.kill == nil:
-		w.link.Abort()
-		outcome <- errors.New("no kill can be sent to this server")
+	case w.link.Pipe() == nil: // which is left to await
 	case closes:
-		// The socket stays open until then. A procedure's handler would outlive its closing.
-		outcome <- errors.Join(errors.New("it could not be stopped alone"), w.kill(wanted, true))
+		outcome <- errors.Join(errNotAlone, w.sever(w.ctx))
 	default:
 		err := w.kill(wanted, false)
 		if control.IsServerFull(err) {
-			_ = w.insist(w.ctx, true) // which keeps trying, as it cannot hit a later statement
+			_ = w.sever(w.ctx) // whose kill keeps trying, as it cannot hit a later statement
 		}
 		outcome <- err
 	}
 }
 
+// These are how much of a response is read while its kill is on its way.
+const (
+	// briefAnswer is the end of a statement that returns next to nothing.
+	briefAnswer = 4 << 10
+	// bufferedAnswer is what the sockets may hold of a statement that has ended.
+	bufferedAnswer = 8 << 20
+)
+
 // await returns the attempt's outcome. A kill can queue for seconds, so the link is watched
 // meanwhile for whatever closing it would have done sooner.
 func (w *Watcher) await(a attempt, end Ending) error {
 	pipe := w.link.Pipe()
-	// To resume would let the rest of a long request through.
-	if pipe == nil || !pipe.AllSent() {
-		return <-a.outcome
+	if pipe == nil {
+		// Between two of go-sql-driver's calls, only the link's owner can close the socket.
+		running := w.link.Err() != nil || w.link.Busy()
+		if w.link.Close(); !running {
+			return errNotAlone
+		}
+		return errors.Join(errNotAlone, w.sever(w.ctx))
+	}
+	if !pipe.AllSent() {
+		return <-a.outcome // to resume would let the rest of a long request through
 	}
 	status, _ := pipe.Status()
-	autocommits := status.Has(wire.Autocommit) && !status.Has(wire.InTransaction)
-	// Unread rows may be all that keeps the server from a commit.
-	mayRead := !pipe.InRows() || !autocommits && !w.hangUp.Load()
-	switch ended := a.listen(pipe, mayRead); {
+	autocommits, limit := status.Has(wire.Autocommit) && !status.Has(wire.InTransaction), bufferedAnswer
+	if autocommits && pipe.InRows() {
+		limit = 0 // unread rows may be all that keeps the server from a commit
+	} else if autocommits {
+		limit = briefAnswer
+	}
+	switch ended := a.listen(pipe, limit); {
 	case ended:
 		a.withdraw()
 		_ = w.undo(end) // a kill that is on its way may hit this, so settle does it again
@@ -186,7 +211,7 @@ func (w *Watcher) await(a attempt, end Ending) error {
 func (w *Watcher) settle(end Ending) error {
 	w.link.Resume()
 	if err := w.drain(); err != nil {
-		return errors.Join(err, w.insist(w.ctx, true))
+		return errors.Join(err, w.sever(w.ctx))
 	}
 	if err := w.absorbKill(); err != nil {
 		return err
@@ -222,7 +247,7 @@ func (w *Watcher) drain() error {
 			return w.link.Err()
 		case <-time.After(pause):
 		}
-		err := w.insist(w.ctx, false)
+		err := w.insist(w.ctx)
 		if err == nil && pipelined && pause > 4*firstRekill {
 			err = errors.New("the batch would not end")
 		}
@@ -257,7 +282,7 @@ func (w *Watcher) Run(statement string) error {
 func (w *Watcher) Orphan() {
 	if ctx := w.ctx; w.kill != nil {
 		w.Background(func() error {
-			_ = w.insist(ctx, true) // the caller has its error, and the connection is closed
+			_ = w.sever(ctx) // the caller has its error, and the connection is closed
 			return nil
 		})
 	}
@@ -311,6 +336,17 @@ func (w *Watcher) Wait(ctx context.Context) error {
 		}
 	}
 	return ctx.Err()
+}
+
+// SettlesWithin is Settled after a wait of up to patience.
+func (w *Watcher) SettlesWithin(patience time.Duration) bool {
+	if w.settling != nil {
+		select {
+		case <-w.settling:
+		case <-time.After(patience):
+		}
+	}
+	return w.Settled()
 }
 
 // Doomed tells that the link is closed or will be, although it may not have settled yet.

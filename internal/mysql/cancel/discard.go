@@ -28,7 +28,7 @@ func (w *Watcher) Discard(harmless func(context.Context) bool) (after func() err
 	patience := time.AfterFunc(discardPatience, func() {
 		kill := harmless(reading) && reading.Err() == nil
 		if proven <- kill; kill {
-			killed <- w.insist(ctx, false)
+			killed <- w.insist(ctx)
 		}
 	})
 	err = w.link.Drain()

@@ -92,14 +92,6 @@ func (c *Conn) Resume() {
 // Abort closes the socket under whoever is using it.
 func (c *Conn) Abort() { _ = c.socket.Close() }
 
-// EndRequests shows the server that no request will follow, and still lets it answer. It
-// closes a socket that cannot do that. Like Abort, it may be called by anyone.
-func (c *Conn) EndRequests() {
-	if half, ok := c.socket.(interface{ CloseWrite() error }); !ok || half.CloseWrite() != nil {
-		c.Abort()
-	}
-}
-
 // Err returns why the connection is closed, or nil.
 func (c *Conn) Err() error { return c.lost }
 
