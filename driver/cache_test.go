@@ -7,7 +7,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/x7mysql/x7mysql/driver"
 	"github.com/x7mysql/x7mysql/internal/testkit/testserver"
+	"github.com/x7mysql/x7mysql/session"
 )
 
 func TestRepeatedQueryIsOneRoundTrip(t *testing.T) {
@@ -170,6 +172,17 @@ func TestServerStatementLimit(t *testing.T) {
 		if got, err := read(stmt.Query(1)); got != "2" {
 			e.Errorf("got %q, %v", got, err)
 		}
+
+		e.exec(db, "CREATE TABLE f (free FLOAT, fixed FLOAT(10, 1))")
+		e.exec(db, "INSERT INTO f VALUES (?, ?)", 16777216, 16777216)
+		e.want("1.6777216e+07", db, "SELECT fixed FROM f WHERE ?", 1)
+		const rounded, refusal = "SELECT free FROM f WHERE ?", `would round the FLOAT in column "free"`
+		e.says(db.QueryRow(rounded, 1).Scan(new(float32)), refusal)
+		var b session.Batch
+		b.Queue(rounded, 1).Scan(new(float32))
+		asText := b.Queue("SELECT free FROM f").Scan(new(float32))
+		e.says(driver.SendBatch(e.ctx, db, &b), refusal)
+		e.ok(errOf(asText.Result()))
 	})
 }
 

@@ -38,8 +38,9 @@ type window struct {
 
 // slot is one request in a window: a statement of the batch, or one of our own.
 type slot struct {
-	index int // ours if negative
-	sent  sent
+	index   int // ours if negative
+	sent    sent
+	atLimit bool
 }
 
 var (
@@ -86,7 +87,7 @@ func (r *batchRun) enqueue(i int, plan *request.Plan) {
 	if w.statements == 0 {
 		w.first = i
 	}
-	w.slots, w.statements = append(w.slots, slot{i, sent{sql: plan.SQL, traits: plan.Traits}}), w.statements+1
+	w.slots, w.statements = append(w.slots, slot{i, sent{sql: plan.SQL, traits: plan.Traits}, plan.AtLimit}), w.statements+1
 	w.writes = w.writes || !plan.Traits.Has(sqltext.Stoppable)
 	if w.statements == windowStatements || s.link.Pipe().Queued() >= windowBytes {
 		r.flush()
@@ -215,6 +216,7 @@ func (r *windowReader) readOwn() error {
 
 func (r *windowReader) readStatement(slot slot) error {
 	s := r.s
+	s.call.atLimit = slot.atLimit
 	statementErr, readErr := r.deliver(r.batch.queue[slot.index], slot.sent.traits, s.link.Pipe().Receive())
 	if statementErr != nil && r.stopped() {
 		if r.txEnded == nil {

@@ -37,6 +37,8 @@ type call struct {
 	// cursor is the statement that was prepared for a cursor, until its rows take it over.
 	cursor  *stmtcache.Statement
 	started time.Time
+	// atLimit is the Plan's, for the statement whose answer is being read.
+	atLimit bool
 	// abandoned is set if a response is given up for a reason other than ctx.
 	abandoned bool
 }
@@ -141,7 +143,7 @@ func (s *Session) sendPlanned(plan *request.Plan, how delivery) error {
 		if err != nil {
 			return err
 		}
-		c.sent = sent{sql: plan.SQL, traits: plan.Traits, ok: true}
+		c.sent, c.atLimit = sent{sql: plan.SQL, traits: plan.Traits, ok: true}, plan.AtLimit
 		s.watcher.MustHangUp(plan.Traits.Has(sqltext.Compound))
 		if how == discardRows {
 			err = s.link.Exec(req)

@@ -69,17 +69,26 @@ func (r *Rows) accept() bool {
 		r.finish(wire.ErrInterrupted)
 		return false
 	}
-	if !r.s.connector.cfg.StrictTypes {
-		return true
-	}
-	for i := range r.columns {
-		if col := &r.columns[i]; col.Outside() {
-			r.drain()
-			r.err = fmt.Errorf("column %q has type %q, which strict_types does not allow", col.Name, col.TypeName)
-			return false
-		}
+	if err := r.refusal(); err != nil {
+		r.drain()
+		r.err = err
+		return false
 	}
 	return true
+}
+
+// refusal returns why the current result set must not be read, or nil.
+func (r *Rows) refusal() error {
+	strict, atLimit := r.s.connector.cfg.StrictTypes, r.s.call.atLimit
+	for i := 0; i < len(r.columns) && (strict || atLimit); i++ {
+		switch col := &r.columns[i]; {
+		case strict && col.Outside():
+			return fmt.Errorf("column %q has type %q, which strict_types does not allow", col.Name, col.TypeName)
+		case atLimit && col.RoundedInText():
+			return fmt.Errorf("the server is at its max_prepared_stmt_count, so the statement has run as text, which would round the FLOAT in column %q", col.Name)
+		}
+	}
+	return nil
 }
 
 // NumColumns returns how many columns the current result set has.

@@ -107,7 +107,7 @@ func weightIf(condition bool, weight int) int {
 	return 0
 }
 
-// definitions makes no FLOAT at the statement limit, where text gives it only six digits.
+// definitions makes no FLOAT at the statement limit, where it is an error on either driver.
 func (g *generator) definitions() []statement {
 	list := slices.Clone(definitions)
 	for i, s := range list {
@@ -172,7 +172,7 @@ func (g *generator) onConn() []choice {
 }
 
 func (g *generator) onTx() []choice {
-	return append(g.whileHeld(), g.oneOf(15, writes...), g.oneOf(8, g.definitions()...), g.cutShortAfter(15, definitions),
+	return append(g.whileHeld(), g.oneOf(15, writes...), g.oneOf(8, g.definitions()...), g.cutShortAfter(15, g.definitions()),
 		one(12, func() deadlock { return deadlock{pick(g, rowCycle, metadataCycle), g.drawMany(g.IntN(3), writes...)} }))
 }
 

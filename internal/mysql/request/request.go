@@ -55,6 +55,10 @@ type Plan struct {
 	// that waits for DDL then waits in its prepare, and never runs if its caller gives up.
 	Afresh bool
 
+	// AtLimit is set by Build if the statement goes as text only because the server is at its
+	// max_prepared_stmt_count.
+	AtLimit bool
+
 	// guessed is set once the statement has been sent under a guessed id, and retried once it
 	// has been prepared again. Neither happens twice.
 	guessed, retried bool
@@ -164,6 +168,7 @@ func (b *Builder) Build(p *Plan) (*wire.Request, error) {
 	if p.prepared == nil {
 		if err := b.prepare(p); err != nil {
 			if cannotPrepare(err) && b.buildText(p) {
+				p.AtLimit = mysqlerr.Number(err) == errTooManyStmts
 				return &b.request, nil
 			}
 			return nil, err

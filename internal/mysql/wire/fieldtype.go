@@ -84,3 +84,6 @@ var typeInfos = [256]typeInfo{
 func (c *Column) Outside() bool {
 	return c.TypeName == "" || c.TypeName == "GEOMETRY" || c.TypeName == "VECTOR"
 }
+
+// RoundedInText reports a column of which a text result has only six digits.
+func (c *Column) RoundedInText() bool { return c.TypeName == "FLOAT" && c.Scale == unknownNumeric }
