@@ -315,8 +315,8 @@ func (s *Session) follow(traits sqltext.Traits, err error) error {
 			c.abandoned = true
 			return err
 		}
-		if !server.Raise(s.link, &s.server, err) {
-			s.history.replaced.Note(s.server.Replaces(s.history.warned), "rolled back")
+		if lost := s.server.Replaces(s.history.warned); lost&sqltext.Warnings == 0 || !server.Raise(s.link, &s.server, err) {
+			s.history.replaced.Note(lost, "rolled back")
 		}
 	}
 	if (err == nil || traits.Has(sqltext.Compound)) && !s.place.role.Replica {
