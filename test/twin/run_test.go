@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	x7driver "github.com/x7mysql/x7mysql/driver"
 )
 
 // The drivers' names.
@@ -80,6 +82,7 @@ func (r *run) program(p program) {
 		if r.interrupted == cancelled {
 			// One driver may have kept the connection. After a call, both have one.
 			r.interrupted = none
+			r.awaitResets()
 			// The call may have been part of a transaction that an earlier Exec began.
 			r.allow(txFails)
 			exec("ROLLBACK").run(r, r.db)
@@ -89,6 +92,17 @@ func (r *run) program(p program) {
 	r.compareLocks("before db.Close")
 	r.see("db.Close()", errorOutcome(r.db.Close()))
 	r.compareRemains()
+}
+
+// awaitResets waits until a managed pool is whole again. While a slow kill holds one of its
+// places, it would take an idle connection's session, state and all.
+func (r *run) awaitResets() {
+	if r.driver == ours && r.managedConns > 0 {
+		r.await("the cancelled session is reset", func() bool {
+			stat, err := x7driver.Stat(r.db)
+			return err == nil && stat.Resetting == 0
+		})
+	}
 }
 
 func (r *run) steps(steps []step, on handle) {
