@@ -117,8 +117,14 @@ func (s repeated) code(on string) string {
 type diagnosed struct{ cause, question statement }
 
 func (s diagnosed) run(r *run, on handle) {
-	if on != r.db {
-		r.steps([]step{s.cause, s.question}, on)
+	if on == r.db {
+		return
+	}
+	outcome := s.cause.send(r.ctx, r, on, true)
+	r.see(s.cause.code(nameOf(on)), outcome)
+	// A query that fails leaves the count of an earlier one, which may be another holder's or a login's.
+	if !strings.Contains(s.question.text, "FOUND_ROWS") || strings.HasSuffix(outcome, errorOutcome(nil)) {
+		r.steps([]step{s.question}, on)
 	}
 }
 
