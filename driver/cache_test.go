@@ -183,6 +183,8 @@ func TestServerStatementLimit(t *testing.T) {
 		asText := b.Queue("SELECT free FROM f").Scan(new(float32))
 		e.says(driver.SendBatch(e.ctx, db, &b), refusal)
 		e.ok(errOf(asText.Result()))
+		e.exec(db, "CREATE PROCEDURE p(v FLOAT) BEGIN INSERT INTO f VALUES (v, v); SELECT v; END")
+		e.want("1.5", db, "CALL p(?)", 1.5) // an error would invite a second write
 	})
 }
 
@@ -239,6 +241,27 @@ func TestArgumentCountMismatch(t *testing.T) {
 			e.says(e.try(db, "DO ?", sql.Named("a", 1)), "named parameters")
 			e.says(e.try(db, "DO ?", struct{}{}), "unsupported type")
 			e.want("3", db, "SELECT ? + ?", 1, 2)
+		}
+	})
+}
+
+func TestCacheLeavesRoomOnAServerThatIsNearlyFull(t *testing.T) {
+	eachPrivate(t, plainLink, testserver.Options{}, func(e *env) {
+		e.srv.Exec(e, "SET GLOBAL max_prepared_stmt_count = 100")
+		hog, db := e.conn(e.openAs("mysql", e.data)), e.open()
+		for range 75 {
+			stmt, err := hog.PrepareContext(e.ctx, "SELECT 1")
+			e.ok(err)
+			e.Cleanup(func() { _ = stmt.Close() })
+		}
+		for range 10 {
+			conn := e.conn(db)
+			for i := range 5 {
+				e.want(fmt.Sprint(i), conn, fmt.Sprintf("SELECT ? + %d", i), 0)
+			}
+			if n := e.counter(conn, "Com_stmt_execute"); n != 5 {
+				e.Fatalf("%d of 5 were run as prepared statements", n)
+			}
 		}
 	})
 }

@@ -85,7 +85,7 @@ func (r *Rows) refusal() error {
 		case strict && col.Outside():
 			return fmt.Errorf("column %q has type %q, which strict_types does not allow", col.Name, col.TypeName)
 		case atLimit && col.RoundedInText():
-			return fmt.Errorf("the server is at its max_prepared_stmt_count, so the statement has run as text, which would round the FLOAT in column %q", col.Name)
+			return fmt.Errorf("the server is at its max_prepared_stmt_count, and a result in text would round the FLOAT in column %q", col.Name)
 		}
 	}
 	return nil

@@ -55,8 +55,8 @@ type Plan struct {
 	// that waits for DDL then waits in its prepare, and never runs if its caller gives up.
 	Afresh bool
 
-	// AtLimit is set by Build if the statement goes as text only because the server is at its
-	// max_prepared_stmt_count.
+	// AtLimit is set by Build if a read goes as text only because the server is at its
+	// max_prepared_stmt_count. A write is not marked, as its result must not be refused.
 	AtLimit bool
 
 	// guessed is set once the statement has been sent under a guessed id, and retried once it
@@ -168,7 +168,7 @@ func (b *Builder) Build(p *Plan) (*wire.Request, error) {
 	if p.prepared == nil {
 		if err := b.prepare(p); err != nil {
 			if cannotPrepare(err) && b.buildText(p) {
-				p.AtLimit = mysqlerr.Number(err) == errTooManyStmts
+				p.AtLimit = mysqlerr.Number(err) == errTooManyStmts && !p.Traits.MayWrite()
 				return &b.request, nil
 			}
 			return nil, err

@@ -85,5 +85,8 @@ func (t Traits) Has(traits Traits) bool { return t&traits != 0 }
 // SetsFoundRows tells whether the statement may give FOUND_ROWS() a new answer.
 func (t Traits) SetsFoundRows() bool { return t.Has(Reads | Selects | CountsRows | Compound) }
 
+// MayWrite tells whether the text shows a way to write. A view can hide another.
+func (t Traits) MayWrite() bool { return !t.Has(Reads) || t.Has(Calls) }
+
 // IsRollback tells whether the statement rolls the transaction back, and is alone.
 func (t Traits) IsRollback() bool { return t&(RollsBack|Compound) == RollsBack }

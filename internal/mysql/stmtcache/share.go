@@ -7,8 +7,8 @@ import (
 )
 
 const (
-	// firstAllowance may be cached without asking the server, and is the least by which
-	// an allowance grows.
+	// firstAllowance may be cached without asking a server that has the usual limit, and is the
+	// least by which an allowance grows.
 	firstAllowance = 32
 	// blindAllowance is for a server that cannot be asked: an eighth of the usual limit.
 	blindAllowance = 2048
@@ -42,7 +42,7 @@ func joinShare(server string, limit int) *share {
 	if s == nil {
 		s = &share{server: server, limit: limit, born: time.Now()}
 		if s.allowed.Store(blindAllowance); limit > 0 {
-			s.allowed.Store(int64(min(firstAllowance, limit/2)))
+			s.allowed.Store(s.least())
 		}
 		shares.byServer[server] = s
 	}
@@ -58,6 +58,14 @@ func (s *share) leave() {
 	}
 }
 
+// least is what may be cached however many statements others hold.
+func (s *share) least() int64 {
+	if s.limit == 0 {
+		return firstAllowance
+	}
+	return int64(min(firstAllowance, s.limit/16))
+}
+
 func (s *share) exceeded() bool { return s.held.Load() > s.allowed.Load() }
 
 func (s *share) wantsCount() bool {
@@ -71,5 +79,5 @@ func (s *share) hear(inUse int) {
 		s.quietUntil.Store(int64(time.Since(s.born) + askAgainAfter))
 	}
 	// With no room, the allowance falls, though not below what a small program needs.
-	s.allowed.Store(max(held+min(room, max(held/2, firstAllowance)), min(held, firstAllowance)))
+	s.allowed.Store(max(held+min(room, max(held/2, firstAllowance)), min(held, s.least())))
 }
