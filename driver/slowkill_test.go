@@ -5,6 +5,7 @@ import (
 	"context"
 	"database/sql"
 	"net"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -244,6 +245,54 @@ func TestSlowKillIsWithdrawnWhenTheRowsHaveAllBeenSent(t *testing.T) {
 		s.cancelInRows("SELECT REPEAT('x', 100000) FROM t")
 		s.wantRolledBack()
 	})
+}
+
+func TestCancelStopsTheDiscardingOfRows(t *testing.T) {
+	each(t, []string{plain, compressed}, func(e *env) {
+		db := e.open()
+		e.thousand(db)
+		tx := e.begin(db)
+		ctx, cancel := context.WithCancel(e.ctx)
+		defer cancel()
+		row := tx.QueryRowContext(ctx, billionRows)
+		e.is(row.Scan(new(int), scanFunc(func() { time.AfterFunc(20*time.Millisecond, cancel) })), context.Canceled)
+		e.awaitRunning(billionRows, 0)
+	})
+}
+
+// scanFunc is a destination that only tells when it is scanned into.
+type scanFunc func()
+
+func (f scanFunc) Scan(any) error { f(); return nil }
+
+// A kill that arrives before its statement stops nothing, so another must follow.
+func TestKillIsRepeatedAfterItsSocketIsClosed(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		s := e.stallKills()
+		e.exec(s.held, "ROLLBACK")
+		closed := make(chan struct{})
+		var dials atomic.Int32
+		cfg := e.config()
+		cfg.MySQL.DialFunc = func(ctx context.Context, network, addr string) (net.Conn, error) {
+			conn, err := new(net.Dialer).DialContext(ctx, network, addr)
+			if dials.Add(1) == 1 {
+				return watchedSocket{conn, sync.OnceFunc(func() { close(closed) }), nil}, err
+			}
+			<-closed
+			return missedKills{conn}, err
+		}
+		db := e.openConfig(cfg)
+		db.SetMaxIdleConns(0)
+		e.is(e.cancelWhenRunning(blockedUpdate, execOn(db, blockedUpdate)), context.Canceled)
+		e.awaitRunning(blockedUpdate, 0)
+	})
+}
+
+// missedKills is a socket on which KILL QUERY does nothing.
+type missedKills struct{ net.Conn }
+
+func (c missedKills) Write(p []byte) (int, error) {
+	return c.Conn.Write(bytes.Replace(p, []byte("KILL QUERY"), []byte("DO        "), 1))
 }
 
 // watchedSocket tells when it is closed, and when it carries KILL CONNECTION.

@@ -365,8 +365,7 @@ func (s *Session) end(err error) error {
 	if fired || cutShort {
 		s.history.replaced.Note(s.server.Replaces(err != nil || s.history.warned), "followed a cancel")
 	}
-	writes := c.sent.effect()&(sqltext.Reads|sqltext.Calls) != sqltext.Reads
-	s.watcher.Finish(cancel.Ending{Fired: fired, CutShort: cutShort && !lost, Writes: writes})
+	s.watcher.Finish(cancel.Ending{Fired: fired, CutShort: cutShort && !lost, Writes: c.sent.effect().MayWrite()})
 
 	if c.release != nil {
 		c.release()

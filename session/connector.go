@@ -6,7 +6,6 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/go-sql-driver/mysql"
 
@@ -144,19 +143,13 @@ func (c *Connector) killer(target *server.Facts) cancel.Kill {
 	if !c.mayKill(target) {
 		return nil
 	}
-	return func(ctx context.Context, hangUp bool) (err error) {
+	return func(ctx context.Context, victim cancel.Victim) (err error) {
 		done := c.cfg.trace(ctx, Op{Kind: OpCancel})
 		defer func() { endTrace(done, err) }()
-		if hangUp && !target.MariaDB() {
-			// MySQL's KILL closes the descriptor under its thread. One that is using it just then
-			// can hang for good, or write its rows to whoever connects next. So let the thread
-			// find the socket closed first.
-			time.Sleep(20 * time.Millisecond)
+		if victim == cancel.Statement {
+			return c.control.Kill(ctx, target, false)
 		}
-		if err = c.control.Kill(ctx, target, hangUp); hangUp && control.IsServerFull(err) {
-			c.control.Pursue(target)
-		}
-		return err
+		return c.control.HangUp(ctx, target, victim == cancel.LastStatement)
 	}
 }
 

@@ -24,10 +24,21 @@ const (
 	firstRekill   = 50 * time.Millisecond
 )
 
-// Kill stops the statement on the server, or with hangUp its whole connection, whose socket
-// has just been closed. It returns nil only if the server has confirmed that, or ctx has ended
-// and no kill is on its way.
-type Kill func(ctx context.Context, hangUp bool) error
+// Kill stops what the server is running. It returns nil only if the server has confirmed that,
+// or ctx has ended and no kill is on its way.
+type Kill func(ctx context.Context, victim Victim) error
+
+// Victim is what a kill is to stop.
+type Victim uint8
+
+const (
+	// Statement leaves the connection open.
+	Statement Victim = iota
+	// LastStatement is one statement, and then its connection, whose socket has just been closed.
+	LastStatement
+	// Connection is one whose socket has just been closed, and that may have more to run.
+	Connection
+)
 
 // Ending is how a call has ended.
 type Ending struct {
@@ -135,7 +146,9 @@ func (w *Watcher) stopsByClosing() bool {
 }
 
 // insist is a kill that cannot be withdrawn.
-func (w *Watcher) insist(ctx context.Context) error { return w.kill(context.WithoutCancel(ctx), false) }
+func (w *Watcher) insist(ctx context.Context) error {
+	return w.kill(context.WithoutCancel(ctx), Statement)
+}
 
 // sever closes the socket, which is all that go-sql-driver would do, and then kills the
 // connection.
@@ -143,7 +156,11 @@ func (w *Watcher) sever(ctx context.Context) error {
 	if w.link.Abort(); w.kill == nil {
 		return errors.New("no kill can be sent to this server")
 	}
-	return w.kill(context.WithoutCancel(ctx), true)
+	victim := LastStatement
+	if w.hangUp.Load() {
+		victim = Connection
+	}
+	return w.kill(context.WithoutCancel(ctx), victim)
 }
 
 var errNotAlone = errors.New("it could not be stopped alone")
@@ -160,7 +177,7 @@ func (w *Watcher) stop() {
 	case closes:
 		outcome <- errors.Join(errNotAlone, w.sever(w.ctx))
 	default:
-		err := w.kill(wanted, false)
+		err := w.kill(wanted, Statement)
 		if control.IsServerFull(err) {
 			_ = w.sever(w.ctx) // whose kill keeps trying, as it cannot hit a later statement
 		}
@@ -204,6 +221,12 @@ func (w *Watcher) await(a attempt, end Ending) error {
 		_ = w.undo(end) // a kill that is on its way may hit this, so settle does it again
 	case end.Fired && end.Writes && autocommits && pipe.InRows() && a.pending():
 		pipe.Abort() // which fails the statement at its next rows
+	case w.link.Err() != nil && !w.stopsByClosing():
+		if err := <-a.outcome; err != nil {
+			return err
+		}
+		// The kill may have overtaken the statement, and there is no answer left to show that.
+		return errors.Join(w.link.Err(), w.sever(w.ctx))
 	}
 	return <-a.outcome
 }

@@ -186,6 +186,34 @@ func (c *Conns) Kill(ctx context.Context, target *server.Facts, hangUp bool) err
 	return unlessWithdrawn(ctx, err)
 }
 
+// HangUp ends target's connection, whose socket the caller has just closed. If alone is set,
+// that has no more than one statement to run. A full server is tried again in the background.
+func (c *Conns) HangUp(ctx context.Context, target *server.Facts, alone bool) (err error) {
+	// MySQL's KILL CONNECTION closes the descriptor under its thread. One that is using it just
+	// then can hang for good, or write its rows to whoever connects next. So the thread first
+	// gets the chance to find the socket closed, and end by itself.
+	const chance = 20 * time.Millisecond
+	if !target.MariaDB() {
+		if alone {
+			err = c.Kill(ctx, target, false)
+		}
+		if err == nil {
+			time.Sleep(chance)
+		}
+	}
+	if err == nil {
+		err = c.Kill(ctx, target, true)
+	}
+	if IsServerFull(err) {
+		c.Pursue(target)
+	}
+	const noSuchThread = 1094
+	if mysqlerr.Number(err) == noSuchThread {
+		return nil
+	}
+	return err
+}
+
 func unlessWithdrawn(ctx context.Context, err error) error {
 	if ctx.Err() != nil {
 		return nil

@@ -52,7 +52,7 @@ func (d *delegated) Next(row *wire.Row, _ int64) (bool, error) {
 		d.rowsEnded = true
 		return false, nil
 	}
-	return false, d.Drain()
+	return false, d.finish(nil)
 }
 
 func approximateSize(values []driver.Value) (size int) {
@@ -75,18 +75,32 @@ func (d *delegated) NextResultSet() (bool, error) {
 	if d.rows == nil {
 		return false, nil
 	}
-	switch err := d.rows.NextResultSet(); {
+	// go-sql-driver would skip the rows itself, but hangs if they end in an error.
+	var err error
+	for values := make([]driver.Value, len(d.columns)); err == nil; {
+		err = d.rows.Next(values)
+	}
+	if !FromServer(err) && d.conn.IsValid() {
+		err = d.rows.NextResultSet()
+	}
+	switch {
 	case err == nil:
 		d.describe()
 		return true, nil
 	case errors.Is(err, io.EOF):
-		return false, d.Drain()
-	default:
-		return false, d.finish(err)
+		return false, d.finish(nil)
 	}
+	return false, d.finish(err)
 }
 
-func (d *delegated) Drain() error { return d.finish(nil) }
+// Drain does not leave the reading to go-sql-driver's Close, which no context can stop.
+func (d *delegated) Drain() error {
+	for {
+		if more, err := d.NextResultSet(); !more {
+			return err
+		}
+	}
+}
 
 func (d *delegated) DrainAll() { _ = d.Drain() }
 
