@@ -8,6 +8,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/go-sql-driver/mysql"
+
 	"github.com/x7mysql/x7mysql/internal/mysql/wire"
 )
 
@@ -80,7 +82,8 @@ func (d *delegated) NextResultSet() (bool, error) {
 	for values := make([]driver.Value, len(d.columns)); err == nil; {
 		err = d.rows.Next(values)
 	}
-	if !FromServer(err) && d.conn.IsValid() {
+	// A value that cannot be decoded is no matter here, and a lost connection is reported again.
+	if !FromServer(err) && !errors.Is(err, mysql.ErrMalformPkt) {
 		err = d.rows.NextResultSet()
 	}
 	switch {
