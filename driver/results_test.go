@@ -40,3 +40,13 @@ func TestGoSQLDriversLinkGivesEveryResultSet(t *testing.T) {
 		e.want("4", conn, "SELECT 4")
 	})
 }
+
+func TestUnreadRowsNeedNotBeDecodable(t *testing.T) {
+	each(t, []string{compressed}, func(e *env) {
+		e.thousand(e.open())
+		db := e.open("parseTime=true", "character_set_results=utf16") // in which no date can be parsed
+		rows, err := db.QueryContext(e.ctx, "SELECT CURRENT_DATE, (SELECT 1 FROM n b WHERE b.i < a.i) FROM n a ORDER BY i")
+		e.ok(err)
+		e.number(rows.Close(), 1242)
+	})
+}

@@ -77,13 +77,13 @@ func (d *delegated) NextResultSet() (bool, error) {
 	if d.rows == nil {
 		return false, nil
 	}
-	// go-sql-driver would skip the rows itself, but hangs if they end in an error.
+	// go-sql-driver would skip the rows itself, but hangs if they end in an error. Asked for
+	// no values, its Next decodes none, and calls each row malformed.
 	var err error
-	for values := make([]driver.Value, len(d.columns)); err == nil; {
-		err = d.rows.Next(values)
+	for err == nil || errors.Is(err, mysql.ErrMalformPkt) && d.life.Err() == nil {
+		err = d.rows.Next(nil)
 	}
-	// A value that cannot be decoded is no matter here, and a lost connection is reported again.
-	if !FromServer(err) && !errors.Is(err, mysql.ErrMalformPkt) {
+	if errors.Is(err, io.EOF) {
 		err = d.rows.NextResultSet()
 	}
 	switch {
