@@ -18,7 +18,9 @@ demo: ## Show the driver at work, on X7MYSQL_DSN or else a throwaway MariaDB
 
 test: ## Run every test, with the race detector, on real servers
 	@scripts/install test
-	$(call in-modules,CGO_ENABLED=1 go test -race $(TESTFLAGS) ./...)
+	$(call in-modules,CGO_ENABLED=1 go test -race $(TESTFLAGS) $$(go list ./... | grep -v '/test/faults$$'))
+	@# Its callers have real deadlines, so it gets the processors to itself.
+	cd test && CGO_ENABLED=1 go test -race $(TESTFLAGS) ./faults
 
 lint: ## Run gofmt, go vet and golangci-lint
 	@files=$$(gofmt -l .) && [ -z "$$files" ] || { echo "gofmt would change:" $$files; exit 1; }
