@@ -41,7 +41,7 @@ func (f file) asNetError(op string, err error) error {
 func (f file) LocalAddr() net.Addr  { return f.of.local }
 func (f file) RemoteAddr() net.Addr { return f.of.remote }
 
-// SyscallConn returns a syscall.RawConn of which only Control works.
+// SyscallConn gives access to the descriptor, which is valid only within each call.
 func (c *conn) SyscallConn() (syscall.RawConn, error) { return controller{c}, nil }
 
 // CloseWrite shuts down the sending half, as a *net.TCPConn's does.
@@ -71,5 +71,30 @@ func (c controller) Control(use func(fd uintptr)) error {
 	return c.raw.Control(use)
 }
 
-func (controller) Read(func(uintptr) bool) error  { return errors.ErrUnsupported }
-func (controller) Write(func(uintptr) bool) error { return errors.ErrUnsupported }
+// Read is how go-sql-driver checks an idle connection. It takes any error for a hang-up.
+func (c controller) Read(try func(fd uintptr) bool) error {
+	return c.onNetpoller("raw-read", syscall.RawConn.Read, try)
+}
+
+func (c controller) Write(try func(fd uintptr) bool) error {
+	return c.onNetpoller("raw-write", syscall.RawConn.Write, try)
+}
+
+func (c controller) onNetpoller(op string, retry func(syscall.RawConn, func(uintptr) bool) error, try func(uintptr) bool) error {
+	c.mu.Lock()
+	polled, err := c.usePolled(op)
+	c.mu.Unlock()
+	if err != nil {
+		return err
+	}
+	defer func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.users--
+	}()
+	raw, err := polled.SyscallConn()
+	if err != nil {
+		return err
+	}
+	return retry(raw, try)
+}

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"syscall"
 	"testing"
 	"time"
 
@@ -121,6 +122,26 @@ func TestHangUpShowsOnABareConnection(t *testing.T) {
 	check(t, far.Close())
 	if _, err := c.Read(make([]byte, 1)); err != io.EOF || peek.Quiet(c) {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestRawCallsWaitForTheSocket(t *testing.T) {
+	c, far := barePair(t)
+	raw, err := c.SyscallConn()
+	check(t, err)
+	go func() { _, _ = io.Copy(far, far) }()
+	check(t, raw.Write(func(fd uintptr) bool {
+		_, err = syscall.Write(int(fd), []byte{7})
+		return true
+	}))
+	check(t, err)
+	got := make([]byte, 1)
+	check(t, raw.Read(func(fd uintptr) bool {
+		_, err = syscall.Read(int(fd), got)
+		return !mustWait(err)
+	}))
+	if check(t, err); got[0] != 7 || c.users != 0 {
+		t.Errorf("read %d, and %d users are left", got[0], c.users)
 	}
 }
 

@@ -4,7 +4,8 @@ import (
 	"errors"
 	"flag"
 	"math/rand/v2"
-	"runtime"
+	"runtime/pprof"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -132,9 +133,11 @@ func within(limit time.Duration, cond func() bool) bool {
 	return true
 }
 
-func stacks() []byte {
-	buf := make([]byte, 64<<10)
-	return buf[:runtime.Stack(buf, true)]
+// stacks lists all goroutines, with those that are alike counted together.
+func stacks() string {
+	var list strings.Builder
+	_ = pprof.Lookup("goroutine").WriteTo(&list, 1) // a Builder cannot fail
+	return list.String()
 }
 
 func check(t testing.TB, err error) {

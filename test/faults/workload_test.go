@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"runtime/pprof"
 	"slices"
 	"strings"
 	"sync"
@@ -60,6 +61,8 @@ func (w *world) startWorkers() (stop func()) {
 	for i := range workersPerSeat * len(w.seats) {
 		worker := &worker{w, w.seats[i%len(w.seats)], rand.New(rand.NewPCG(*seed, uint64(i+1)))}
 		workers.Go(func() {
+			// The pool's own goroutines inherit this, so that stacks shows whose they are.
+			pprof.SetGoroutineLabels(pprof.WithLabels(context.Background(), pprof.Labels("seat", w.t.Name()+"/"+worker.seat.user)))
 			for !stopped.Load() {
 				if worker.step(worker.draw()) != nil {
 					time.Sleep(time.Millisecond) // errors can come faster than any server

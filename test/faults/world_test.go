@@ -164,7 +164,8 @@ func (w *world) awaitRecovery(after string) {
 	}
 	for i, s := range w.seats {
 		if !within(patience, func() bool { return s.writes.Load() > marks[i]+workersPerSeat }) {
-			w.complain("%s does not write again after %s; its last error: %v\n%s", s.user, after, *cmp.Or(s.lastErr.Load(), new(error)), stacks())
+			w.complain("%s does not write again after %s; its last error: %v\n%s\n%s",
+				s.user, after, *cmp.Or(s.lastErr.Load(), new(error)), w.threads(w.set.Primary()), stacks())
 		}
 	}
 	const busiest = "SELECT COALESCE(MAX(n), 0) FROM " +
