@@ -53,6 +53,20 @@ func TestHiddenStateNeverReachesTheNextBorrower(t *testing.T) {
 	})
 }
 
+func TestNewFunctionLeavesNothingForTheNextBorrower(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		setUp := e.openAs("mysql", e.data)
+		e.eachHandOver(func(first, second *sql.DB) {
+			e.want("1", first, "SELECT 1")
+			e.want("1", second, "SELECT 1") // by when the pool has read the catalog
+			e.exec(setUp, "CREATE FUNCTION remember() RETURNS INT BEGIN SELECT 1 INTO @v; RETURN 0; END")
+			e.want("0", first, "SELECT remember()")
+			e.want("NULL", second, "SELECT @v")
+			e.exec(setUp, "DROP FUNCTION remember")
+		})
+	})
+}
+
 func TestRoleNeverReachesTheNextBorrower(t *testing.T) {
 	each(t, plainLink, func(e *env) {
 		if e.srv.Flavor == testserver.MySQL57 {

@@ -103,7 +103,8 @@ func (in inside) IsClean() bool { return !in.knownDirty() && in.prove(nil) }
 func (in inside) prove(l link.Link) bool {
 	s := in.s
 	texts, complete := s.residue.Unproven()
-	if !complete || s.residue.HasState() || s.residue.WasCutShort() {
+	// A function may be newer than what we know of the catalog.
+	if !complete || s.residue.HasState() || s.residue.WasCutShort() || s.residue.Seen(sqltext.Calls) {
 		return false
 	}
 	for sql, writes := range texts {

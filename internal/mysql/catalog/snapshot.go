@@ -8,14 +8,19 @@ import (
 	"github.com/x7mysql/x7mysql/internal/mysql/sqltext"
 )
 
-// minLife is how long a snapshot is used, and so how long a definition that another client
-// has changed can go unseen. One that was slow to take lasts a hundred times as long as that.
-const minLife = 10 * time.Second
+const (
+	// life is how long a snapshot is used, and so how long a definition that another client has
+	// changed can go unseen.
+	life = 10 * time.Second
+	// restFactor spares a slow server. It rests that many times as long as a snapshot took.
+	restFactor = 10
+)
 
 // snapshot is the stored code that the account could see in some databases at one time. Its
 // keys are in lower case, which can only make it find too much. It is never modified.
 type snapshot struct {
-	expiry time.Time
+	// Between expiry and a later nextAt there is no snapshot, and so no verdict.
+	expiry, nextAt time.Time
 	// failed is set if the server would not tell.
 	failed bool
 	// exists lists every database, each with its spellings, and code those that were asked for.
@@ -45,7 +50,10 @@ func takeSnapshot(l link.Link, databases []string, withWrites bool) *snapshot {
 			s.code[database], err = readCode(l, spellings, withWrites)
 		}
 	}
-	s.failed, s.expiry = err != nil, time.Now().Add(max(minLife, 100*time.Since(start)))
+	s.failed, s.nextAt = err != nil, time.Now().Add(restFactor*time.Since(start))
+	if l.Err() == nil { // a broken connection says nothing of the next
+		s.expiry = time.Now().Add(life)
+	}
 	return s
 }
 

@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"context"
 	"maps"
 	"slices"
 	"strings"
@@ -17,6 +18,8 @@ const (
 	maxVerdicts = 4096
 	maxTextKey  = 2 << 10
 	maxDepth    = 4
+	// patience is how long others wait for a snapshot. Its connection may have stalled.
+	patience = 250 * time.Millisecond
 )
 
 // Statement is a text that has been run.
@@ -36,8 +39,8 @@ type Verdicts struct {
 	Strict bool
 
 	current atomic.Pointer[judged]
-	// asking is held while a snapshot is taken.
-	asking sync.Mutex
+	// taking is set while a snapshot is taken. It ends when that is no longer worth a wait.
+	taking atomic.Pointer[context.Context]
 }
 
 // judged is a snapshot, and the verdicts that have been drawn from it.
@@ -61,11 +64,15 @@ func (v *Verdicts) Clean(l link.Link, statement Statement) bool {
 			if clean, missing = v.judge(j, statement); len(missing) == 0 {
 				return clean
 			}
+		} else if j != nil && time.Now().Before(j.nextAt) {
+			break
 		}
 		if l == nil || l.Err() != nil {
 			break
 		}
-		v.renew(l, j, append(missing, strings.ToLower(statement.Database)))
+		if v.renew(l, j, append(missing, strings.ToLower(statement.Database))); v.current.Load() == j {
+			break
+		}
 	}
 	return false
 }
@@ -110,10 +117,17 @@ func (v *Verdicts) judge(j *judged, statement Statement) (clean bool, missing []
 }
 
 // renew replaces old with a snapshot that has its databases and more, unless another
-// session already has.
+// session has done so or is doing so.
 func (v *Verdicts) renew(l link.Link, old *judged, more []string) {
-	v.asking.Lock()
-	defer v.asking.Unlock()
+	taking, end := context.WithTimeout(context.Background(), patience)
+	defer end()
+	if !v.taking.CompareAndSwap(nil, &taking) {
+		if other := v.taking.Load(); other != nil {
+			<-(*other).Done()
+		}
+		return
+	}
+	defer v.taking.Store(nil)
 	if v.current.Load() != old {
 		return
 	}
@@ -122,10 +136,7 @@ func (v *Verdicts) renew(l link.Link, old *judged, more []string) {
 	}
 	slices.Sort(more)
 	fresh := &judged{snapshot: takeSnapshot(l, slices.Compact(more), !v.Strict), clean: make(map[Statement]bool)}
-	// A connection that breaks at once says nothing of the next. One that times out does.
-	if l.Err() == nil || time.Until(fresh.expiry) > minLife {
-		v.current.CompareAndSwap(old, fresh)
-	}
+	v.current.CompareAndSwap(old, fresh)
 }
 
 // Forget drops all verdicts, as a definition may have changed. It also spoils a snapshot
