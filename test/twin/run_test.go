@@ -37,7 +37,10 @@ type run struct {
 	witnesses int
 	// mayHaveKilled is set once the driver has had a reason to open kill connections.
 	mayHaveKilled bool
-	allowed       []difference
+	// idIsChance is set once a managed pool's sessions may have outlived the handles that
+	// generated ids on them.
+	idIsChance bool
+	allowed    []difference
 }
 
 type interruption int

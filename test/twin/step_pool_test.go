@@ -90,6 +90,7 @@ const crowdSize = 40
 func (s crowd) run(r *run, _ handle) {
 	r.closeIdle()
 	defer r.closeIdle()
+	r.idIsChance = r.managedConns > 0
 	if s.serverFull && !r.imitates(fullServerQueues) {
 		r.srv.Exec(r.t, r.expand("ALTER USER $db WITH MAX_USER_CONNECTIONS 4"))
 		defer r.srv.Exec(r.t, r.expand("ALTER USER $db WITH MAX_USER_CONNECTIONS 0"))
