@@ -184,7 +184,21 @@ func TestServerStatementLimit(t *testing.T) {
 		e.says(driver.SendBatch(e.ctx, db, &b), refusal)
 		e.ok(errOf(asText.Result()))
 		e.exec(db, "CREATE PROCEDURE p(v FLOAT) BEGIN INSERT INTO f VALUES (v, v); SELECT v; END")
-		e.want("1.5", db, "CALL p(?)", 1.5) // an error would invite a second write
+		e.exec(db, "CALL p(?)", 1.5)
+		e.says(db.QueryRow(rounded+" FOR UPDATE", 1).Scan(new(float32)), refusal)
+
+		// A write whose rows might be rounded is refused before it runs.
+		writes := []string{"CALL p(?)"}
+		if e.srv.Flavor.IsMariaDB() {
+			writes = append(writes, "DELETE FROM f WHERE ? RETURNING free")
+		}
+		for _, write := range writes {
+			e.number(db.QueryRow(write, 1).Scan(new(float32)), 1461)
+			b = session.Batch{}
+			b.Queue(write, 1).Scan(new(float32))
+			e.number(driver.SendBatch(e.ctx, db, &b), 1461)
+		}
+		e.want("2", db, "SELECT COUNT(*) FROM f")
 	})
 }
 

@@ -38,9 +38,8 @@ type window struct {
 
 // slot is one request in a window: a statement of the batch, or one of our own.
 type slot struct {
-	index   int // ours if negative
-	sent    sent
-	atLimit bool
+	index int // ours if negative
+	sent  sent
 }
 
 var (
@@ -64,6 +63,7 @@ func (r *batchRun) enqueue(i int, plan *request.Plan) {
 	}
 	var req *wire.Request
 	if err == nil {
+		plan.WantsRows = r.batch.queue[i].onRows != nil
 		req, err = s.requests.Build(plan)
 	}
 	if err == nil {
@@ -87,7 +87,7 @@ func (r *batchRun) enqueue(i int, plan *request.Plan) {
 	if w.statements == 0 {
 		w.first = i
 	}
-	w.slots, w.statements = append(w.slots, slot{i, sent{sql: plan.SQL, traits: plan.Traits}, plan.AtLimit}), w.statements+1
+	w.slots, w.statements = append(w.slots, slot{i, sent{sql: plan.SQL, traits: plan.Traits, atLimit: plan.AtLimit}}), w.statements+1
 	w.writes = w.writes || !plan.Traits.Has(sqltext.Stoppable)
 	if w.statements == windowStatements || s.link.Pipe().Queued() >= windowBytes {
 		r.flush()
@@ -216,7 +216,7 @@ func (r *windowReader) readOwn() error {
 
 func (r *windowReader) readStatement(slot slot) error {
 	s := r.s
-	s.call.atLimit = slot.atLimit
+	s.call.sent.atLimit = slot.sent.atLimit
 	statementErr, readErr := r.deliver(r.batch.queue[slot.index], slot.sent.traits, s.link.Pipe().Receive())
 	if statementErr != nil && r.stopped() {
 		if r.txEnded == nil {

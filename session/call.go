@@ -37,8 +37,6 @@ type call struct {
 	// cursor is the statement that was prepared for a cursor, until its rows take it over.
 	cursor  *stmtcache.Statement
 	started time.Time
-	// atLimit is the Plan's, for the statement whose answer is being read.
-	atLimit bool
 	// abandoned is set if a response is given up for a reason other than ctx.
 	abandoned bool
 }
@@ -50,6 +48,8 @@ type sent struct {
 	ok     bool // false if there is none
 	// several is set for a batch's window, of which part can run although the rest is refused.
 	several bool
+	// atLimit is the Plan's.
+	atLimit bool
 }
 
 // effect returns the traits that bear on the transaction. Preparing a statement, or
@@ -131,7 +131,7 @@ func (s *Session) sendPlanned(plan *request.Plan, how delivery) error {
 	}
 	c := &s.call
 	forCursor := how == streamRows && c.options.pageSize > 0 && plan.Traits.Has(sqltext.Selects) && !c.inBatch
-	plan.Alone, plan.Afresh = true, s.couldOutliveCaller(plan.Traits)
+	plan.Alone, plan.Afresh, plan.WantsRows = true, s.couldOutliveCaller(plan.Traits), how == streamRows
 	for {
 		var req *wire.Request
 		var err error
@@ -143,7 +143,7 @@ func (s *Session) sendPlanned(plan *request.Plan, how delivery) error {
 		if err != nil {
 			return err
 		}
-		c.sent, c.atLimit = sent{sql: plan.SQL, traits: plan.Traits, ok: true}, plan.AtLimit
+		c.sent = sent{sql: plan.SQL, traits: plan.Traits, ok: true, atLimit: plan.AtLimit}
 		s.watcher.MustHangUp(plan.Traits.Has(sqltext.Compound))
 		if how == discardRows {
 			err = s.link.Exec(req)

@@ -79,7 +79,7 @@ func (r *Rows) accept() bool {
 
 // refusal returns why the current result set must not be read, or nil.
 func (r *Rows) refusal() error {
-	strict, atLimit := r.s.connector.cfg.StrictTypes, r.s.call.atLimit
+	strict, atLimit := r.s.connector.cfg.StrictTypes, r.s.call.sent.atLimit
 	for i := 0; i < len(r.columns) && (strict || atLimit); i++ {
 		switch col := &r.columns[i]; {
 		case strict && col.Outside():

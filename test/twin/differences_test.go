@@ -44,7 +44,7 @@ var differences = [...]struct{ name, text string }{
 	statementCache: {"Statements stay prepared",
 		"Each connection keeps a bounded cache of prepared statements, which is freed at the latest when it closes."},
 	textAtLimit: {"The statement limit is no error",
-		"At the server's max_prepared_stmt_count a statement is sent as text, where go-sql-driver fails with 1461, though not to return a FLOAT."},
+		"At the server's max_prepared_stmt_count a statement is sent as text, where go-sql-driver fails with 1461, though not if that may round a FLOAT."},
 	argumentsStayData: {"Interpolated arguments stay data",
 		"With interpolateParams, no sql_mode or character set can make the server read an argument as SQL."},
 	earlyClose: {"Closing rows may stop a read",

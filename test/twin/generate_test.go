@@ -4,6 +4,7 @@ import (
 	"database/sql"
 	"math/rand/v2"
 	"slices"
+	"strings"
 )
 
 type generator struct {
@@ -49,6 +50,9 @@ func pick[T any](g *generator, from ...T) T { return from[g.IntN(len(from))] }
 func (g *generator) draw(from ...statement) statement {
 	s := pick(g, from...)
 	s.args = slices.Clone(s.args)
+	if g.has(atLimit) && strings.HasPrefix(s.text, "CALL") {
+		s.isQuery = false // to ask for its rows is an error on either driver
+	}
 	for i, arg := range s.args {
 		if values, ok := arg.(domain); ok {
 			s.args[i] = pick(g, values...)

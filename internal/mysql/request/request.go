@@ -54,9 +54,11 @@ type Plan struct {
 	// Afresh is set by the caller to do without the cache, as go-sql-driver does. A statement
 	// that waits for DDL then waits in its prepare, and never runs if its caller gives up.
 	Afresh bool
+	// WantsRows is set by the caller if any rows will be read.
+	WantsRows bool
 
-	// AtLimit is set by Build if a read goes as text only because the server is at its
-	// max_prepared_stmt_count. A write is not marked, as its result must not be refused.
+	// AtLimit is set by Build if the statement goes as text only because the server is at its
+	// max_prepared_stmt_count.
 	AtLimit bool
 
 	// guessed is set once the statement has been sent under a guessed id, and retried once it
@@ -167,11 +169,7 @@ func (b *Builder) Build(p *Plan) (*wire.Request, error) {
 	}
 	if p.prepared == nil {
 		if err := b.prepare(p); err != nil {
-			if cannotPrepare(err) && b.buildText(p) {
-				p.AtLimit = mysqlerr.Number(err) == errTooManyStmts && !p.Traits.MayWrite()
-				return &b.request, nil
-			}
-			return nil, err
+			return b.fallBackOnText(p, err)
 		}
 		switch {
 		case p.pin != nil:
@@ -188,6 +186,19 @@ func (b *Builder) Build(p *Plan) (*wire.Request, error) {
 		b.Cache.Discard(p.prepared)
 	}
 	return b.execute(p, false)
+}
+
+// fallBackOnText follows a prepare that has failed with err.
+//
+// Text rounds a FLOAT, which shows only once the statement has run. A read can then be refused,
+// but the rows of a write could not be had again.
+func (b *Builder) fallBackOnText(p *Plan, err error) (*wire.Request, error) {
+	p.AtLimit = mysqlerr.Number(err) == errTooManyStmts
+	mayLoseDigits := p.AtLimit && p.WantsRows && p.Traits.Has(sqltext.Compound|sqltext.Returning)
+	if !cannotPrepare(err) || mayLoseDigits || !b.buildText(p) {
+		return nil, err
+	}
+	return &b.request, nil
 }
 
 // prepare leaves the preparing to the request itself where a wrong guess can run nothing. Its
