@@ -249,21 +249,25 @@ func TestSlowKillIsWithdrawnWhenTheRowsHaveAllBeenSent(t *testing.T) {
 
 func TestCancelStopsTheDiscardingOfRows(t *testing.T) {
 	each(t, []string{plain, compressed}, func(e *env) {
-		db := e.open()
-		e.thousand(db)
-		tx := e.begin(db)
+		var received atomic.Int64
+		cfg := e.config()
+		cfg.MySQL.DialFunc = func(ctx context.Context, network, addr string) (net.Conn, error) {
+			conn, err := new(net.Dialer).DialContext(ctx, network, addr)
+			return countedReads{conn, &received}, err
+		}
+		tx := e.begin(e.openConfig(cfg))
+		e.thousand(e.open())
 		ctx, cancel := context.WithCancel(e.ctx)
 		defer cancel()
-		row := tx.QueryRowContext(ctx, billionRows)
-		e.is(row.Scan(new(int), scanFunc(func() { time.AfterFunc(20*time.Millisecond, cancel) })), context.Canceled)
+		row, scanned := tx.QueryRowContext(ctx, billionRows), make(chan error)
+		atFirstRow := received.Load()
+		go func() { scanned <- row.Scan(new(int), new(string)) }()
+		testserver.Eventually(e, "rows to be discarded", func() bool { return received.Load() > atFirstRow+1<<18 })
+		cancel()
+		e.is(<-scanned, context.Canceled)
 		e.awaitRunning(billionRows, 0)
 	})
 }
-
-// scanFunc is a destination that only tells when it is scanned into.
-type scanFunc func()
-
-func (f scanFunc) Scan(any) error { f(); return nil }
 
 // A kill that arrives before its statement stops nothing, so another must follow.
 func TestKillIsRepeatedAfterItsSocketIsClosed(t *testing.T) {

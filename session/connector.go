@@ -143,13 +143,10 @@ func (c *Connector) killer(target *server.Facts) cancel.Kill {
 	if !c.mayKill(target) {
 		return nil
 	}
-	return func(ctx context.Context, victim cancel.Victim) (err error) {
+	return func(ctx context.Context, victim control.Victim) (err error) {
 		done := c.cfg.trace(ctx, Op{Kind: OpCancel})
 		defer func() { endTrace(done, err) }()
-		if victim == cancel.Statement {
-			return c.control.Kill(ctx, target, false)
-		}
-		return c.control.HangUp(ctx, target, victim == cancel.LastStatement)
+		return c.control.Kill(ctx, target, victim)
 	}
 }
 

@@ -26,19 +26,7 @@ const (
 
 // Kill stops what the server is running. It returns nil only if the server has confirmed that,
 // or ctx has ended and no kill is on its way.
-type Kill func(ctx context.Context, victim Victim) error
-
-// Victim is what a kill is to stop.
-type Victim uint8
-
-const (
-	// Statement leaves the connection open.
-	Statement Victim = iota
-	// LastStatement is one statement, and then its connection, whose socket has just been closed.
-	LastStatement
-	// Connection is one whose socket has just been closed, and that may have more to run.
-	Connection
-)
+type Kill func(ctx context.Context, victim control.Victim) error
 
 // Ending is how a call has ended.
 type Ending struct {
@@ -147,7 +135,7 @@ func (w *Watcher) stopsByClosing() bool {
 
 // insist is a kill that cannot be withdrawn.
 func (w *Watcher) insist(ctx context.Context) error {
-	return w.kill(context.WithoutCancel(ctx), Statement)
+	return w.kill(context.WithoutCancel(ctx), control.Statement)
 }
 
 // sever closes the socket, which is all that go-sql-driver would do, and then kills the
@@ -156,9 +144,9 @@ func (w *Watcher) sever(ctx context.Context) error {
 	if w.link.Abort(); w.kill == nil {
 		return errors.New("no kill can be sent to this server")
 	}
-	victim := LastStatement
+	victim := control.LastStatement
 	if w.hangUp.Load() {
-		victim = Connection
+		victim = control.Connection
 	}
 	return w.kill(context.WithoutCancel(ctx), victim)
 }
@@ -177,7 +165,7 @@ func (w *Watcher) stop() {
 	case closes:
 		outcome <- errors.Join(errNotAlone, w.sever(w.ctx))
 	default:
-		err := w.kill(wanted, Statement)
+		err := w.kill(wanted, control.Statement)
 		if control.IsServerFull(err) {
 			_ = w.sever(w.ctx) // whose kill keeps trying, as it cannot hit a later statement
 		}
@@ -185,37 +173,19 @@ func (w *Watcher) stop() {
 	}
 }
 
-// These are how much of a response is read while its kill is on its way.
-const (
-	// briefAnswer is the end of a statement that returns next to nothing.
-	briefAnswer = 4 << 10
-	// bufferedAnswer is what the sockets may hold of a statement that has ended.
-	bufferedAnswer = 8 << 20
-)
-
 // await returns the attempt's outcome. A kill can queue for seconds, so the link is watched
 // meanwhile for whatever closing it would have done sooner.
 func (w *Watcher) await(a attempt, end Ending) error {
 	pipe := w.link.Pipe()
 	if pipe == nil {
-		// Between two of go-sql-driver's calls, only the link's owner can close the socket.
-		running := w.link.Err() != nil || w.link.Busy()
-		if w.link.Close(); !running {
-			return errNotAlone
-		}
-		return errors.Join(errNotAlone, w.sever(w.ctx))
+		return w.stopDelegated()
 	}
 	if !pipe.AllSent() {
 		return <-a.outcome // to resume would let the rest of a long request through
 	}
 	status, _ := pipe.Status()
-	autocommits, limit := status.Has(wire.Autocommit) && !status.Has(wire.InTransaction), bufferedAnswer
-	if autocommits && pipe.InRows() {
-		limit = 0 // unread rows may be all that keeps the server from a commit
-	} else if autocommits {
-		limit = briefAnswer
-	}
-	switch ended := a.listen(pipe, limit); {
+	autocommits := status.Has(wire.Autocommit) && !status.Has(wire.InTransaction)
+	switch ended := a.listen(pipe, autocommits); {
 	case ended:
 		a.withdraw()
 		_ = w.undo(end) // a kill that is on its way may hit this, so settle does it again
@@ -229,6 +199,16 @@ func (w *Watcher) await(a attempt, end Ending) error {
 		return errors.Join(w.link.Err(), w.sever(w.ctx))
 	}
 	return <-a.outcome
+}
+
+// stopDelegated is for a link that go-sql-driver runs. Between two of its calls, only the
+// link's owner can close the socket.
+func (w *Watcher) stopDelegated() error {
+	running := w.link.Err() != nil || w.link.Busy()
+	if w.link.Close(); !running {
+		return errNotAlone
+	}
+	return errors.Join(errNotAlone, w.sever(w.ctx))
 }
 
 func (w *Watcher) settle(end Ending) error {

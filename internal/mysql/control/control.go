@@ -5,8 +5,6 @@ package control
 import (
 	"context"
 	"errors"
-	"fmt"
-	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -151,74 +149,6 @@ func (c *conn) isBeside(target *server.Facts) bool {
 		c.startedAt = server.StartedAt(c.link)
 	}
 	return c.startedAt != 0 && c.startedAt <= target.Clock
-}
-
-// ErrAtLarge is a kill that was sent and not answered, and so may still hit a later statement.
-var ErrAtLarge = errors.New("a kill was sent and not answered")
-
-// Kill stops target's statement, or with hangUp its whole connection. It returns nil only
-// if target's own server has confirmed that, or the kill was withdrawn. The end of ctx
-// withdraws a kill that has not been sent.
-func (c *Conns) Kill(ctx context.Context, target *server.Facts, hangUp bool) error {
-	statement := "KILL QUERY "
-	if hangUp {
-		statement = "KILL CONNECTION "
-	}
-	queued, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	if target.MariaDB() {
-		select {
-		case c.killing <- struct{}{}:
-			defer func() { <-c.killing }()
-		case <-queued.Done():
-			return unlessWithdrawn(ctx, queued.Err())
-		}
-	}
-	answered := true
-	err := c.beside(queued, context.WithoutCancel(ctx), target, func(l link.Link) error {
-		err := link.Run(l, statement+strconv.FormatUint(target.ThreadID, 10))
-		answered = err == nil || mysqlerr.SafeToRetry(err) || link.FromServer(err)
-		return err
-	})
-	if !answered {
-		return fmt.Errorf("%w: %w", ErrAtLarge, err)
-	}
-	return unlessWithdrawn(ctx, err)
-}
-
-// HangUp ends target's connection, whose socket the caller has just closed. If alone is set,
-// that has no more than one statement to run. A full server is tried again in the background.
-func (c *Conns) HangUp(ctx context.Context, target *server.Facts, alone bool) (err error) {
-	// MySQL's KILL CONNECTION closes the descriptor under its thread. One that is using it just
-	// then can hang for good, or write its rows to whoever connects next. So the thread first
-	// gets the chance to find the socket closed, and end by itself.
-	const chance = 20 * time.Millisecond
-	if !target.MariaDB() {
-		if alone {
-			err = c.Kill(ctx, target, false)
-		}
-		if err == nil {
-			time.Sleep(chance)
-		}
-	}
-	if err == nil {
-		err = c.Kill(ctx, target, true)
-	}
-	if IsServerFull(err) {
-		c.Pursue(target)
-	}
-	const noSuchThread = 1094
-	if mysqlerr.Number(err) == noSuchThread {
-		return nil
-	}
-	return err
-}
-
-func unlessWithdrawn(ctx context.Context, err error) error {
-	if ctx.Err() != nil {
-		return nil
-	}
-	return err
 }
 
 // Rest closes the connections that are open now, and calls off dials that nobody waits for.

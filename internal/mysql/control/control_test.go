@@ -61,7 +61,7 @@ func TestConnectionLeavesALimitedAccountSoonUnlessTheMonitorUsesIt(t *testing.T)
 					t.Fatal(err)
 				}
 			}
-			if err := conns.Kill(t.Context(), &server.Facts{ConnectedAt: time.Now(), LimitsConnections: c.limited}, false); err != nil {
+			if err := conns.Kill(t.Context(), &server.Facts{ConnectedAt: time.Now(), LimitsConnections: c.limited}, Statement); err != nil {
 				t.Fatal(err)
 			}
 			time.Sleep(time.Second)
@@ -76,7 +76,7 @@ func TestPursuitsShareTheirDialsAndOutliveClose(t *testing.T) {
 	withConns(t, func(t *testing.T, conns *Conns, end *farEnd) {
 		end.full.Store(true)
 		for range 30 {
-			conns.Pursue(&server.Facts{ConnectedAt: time.Now()})
+			conns.pursue(&server.Facts{ConnectedAt: time.Now()})
 		}
 		conns.Close()
 		time.Sleep(time.Second)
@@ -123,7 +123,7 @@ func TestRestCallsOffOnlyTheDialOfAWithdrawnKill(t *testing.T) {
 		for range 2 {
 			ctx, withdraw := context.WithCancel(t.Context())
 			killed := make(chan error)
-			go func() { killed <- conns.Kill(ctx, &server.Facts{}, false) }()
+			go func() { killed <- conns.Kill(ctx, &server.Facts{}, Statement) }()
 			whileWanted := dialsAfterRest()
 			withdraw()
 			if err := <-killed; err != nil || !whileWanted || dialsAfterRest() {

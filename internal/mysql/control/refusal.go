@@ -36,13 +36,13 @@ func IsServerFull(err error) bool {
 	return mysqlerr.Number(err) == tooManyConnections
 }
 
-// Pursue kills target's connection, which the caller has closed, once a full server has room
+// pursue kills target's connection, which the caller has closed, once a full server has room
 // for that. It does not block, and gives up after patience. Close lets it finish.
-func (c *Conns) Pursue(target *server.Facts) {
+func (c *Conns) pursue(target *server.Facts) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.pursued = append(c.pursued, pursuit{target, time.Now().Add(patience)}); len(c.pursued) == 1 {
-		go c.pursue(c.pursued[0])
+		go c.runPursuits(c.pursued[0])
 	}
 }
 
@@ -51,10 +51,10 @@ type pursuit struct {
 	deadline time.Time
 }
 
-// pursue works through the pursuits one at a time, so that a crowded server sees few dials.
-func (c *Conns) pursue(p pursuit) {
+// runPursuits works through the pursuits one at a time, so that a crowded server sees few dials.
+func (c *Conns) runPursuits(p pursuit) {
 	for more := true; more; p, more = c.nextPursuit() {
-		for time.Now().Before(p.deadline) && IsServerFull(c.Kill(context.Background(), p.target, true)) {
+		for time.Now().Before(p.deadline) && IsServerFull(c.send(context.Background(), p.target, killConnection)) {
 			time.Sleep(pursueEvery)
 		}
 		c.leaveSoon()
