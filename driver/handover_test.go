@@ -67,6 +67,27 @@ func TestNewFunctionLeavesNothingForTheNextBorrower(t *testing.T) {
 	})
 }
 
+func TestHandOverDoesNotWaitForAnotherClientsDDL(t *testing.T) {
+	each(t, []string{plain, compressed}, func(e *env) {
+		other := e.openAs("mysql", e.data)
+		e.tableT(other)
+		e.exec(other, "INSERT INTO t VALUES (1, 0)")
+		blocker := e.begin(other)
+		e.exec(blocker, lockRow, 1)
+		copied := make(chan error, 1)
+		go func() { copied <- e.try(other, "CREATE TABLE duplicate SELECT * FROM t") }()
+		e.awaitRunning("CREATE TABLE duplicate%", 1)
+		e.eachHandOver(func(first, second *sql.DB) {
+			for range 2 {
+				e.want("0", first, "SELECT v FROM t")
+				e.want("0", second, "SELECT v FROM t")
+			}
+		})
+		e.ok(blocker.Rollback())
+		e.ok(<-copied) // which would otherwise have timed out
+	})
+}
+
 func TestRoleNeverReachesTheNextBorrower(t *testing.T) {
 	each(t, plainLink, func(e *env) {
 		if e.srv.Flavor == testserver.MySQL57 {
@@ -125,8 +146,9 @@ func TestHandOverKeepsTheCacheIfTheServerShowsNoHiddenState(t *testing.T) {
 		for i := range 5 {
 			e.exec(first, insertT, i)
 			e.want(fmt.Sprint(i), second, "SELECT id FROM ids WHERE id = ?", i)
+			e.want("2", first, "SELECT WEEKOFYEAR(?)", "2020-01-08") // which might have been a stored function
 		}
-		if n := e.counter(second, "Com_stmt_prepare"); n != 2 || e.counter(second, "Com_stmt_execute") != 10 {
+		if n := e.counter(second, "Com_stmt_prepare"); n != 3 || e.counter(second, "Com_stmt_execute") != 15 {
 			e.Errorf("%d statements prepared since the last reset", n)
 		}
 	})

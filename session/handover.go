@@ -103,8 +103,7 @@ func (in inside) IsClean() bool { return !in.knownDirty() && in.prove(nil) }
 func (in inside) prove(l link.Link) bool {
 	s := in.s
 	texts, complete := s.residue.Unproven()
-	// A function may be newer than what we know of the catalog.
-	if !complete || s.residue.HasState() || s.residue.WasCutShort() || s.residue.Seen(sqltext.Calls) {
+	if !complete || s.residue.HasState() || s.residue.WasCutShort() {
 		return false
 	}
 	for sql, writes := range texts {
@@ -135,7 +134,11 @@ func (in inside) Clean(ctx context.Context) error {
 			}
 		}
 		s.cache.Tidy()
+		if s.link.TakeStateChange() {
+			s.residue.Reported()
+		}
 		proven = in.prove(s.link)
+		s.link.TakeStateChange() // MariaDB takes the proof's time limit for one
 		if status, seen := s.link.Status(); seen && status.Has(wire.InTransaction) && proven {
 			return s.watcher.RollBack() // autocommit is off, and the proof has read tables
 		}

@@ -31,7 +31,7 @@ var (
 // find returns the name and any body of what s lists. A nil list of databases or of names
 // stands for all.
 func (s source) find(l link.Link, databases, names []string) (link.Rows, error) {
-	query, args := "SELECT "+s.name+" AS name", []driver.Value(nil)
+	query, args := briefSelect+s.name+" AS name", []driver.Value(nil)
 	if s.body != "" {
 		query += ", " + s.body + " AS body"
 	}
@@ -53,6 +53,10 @@ func (s source) find(l link.Link, databases, names []string) (link.Rows, error) 
 	}
 	return link.LookUp(l, text)
 }
+
+// briefSelect gives up after 250 ms. A caller may be waiting, and a look at the catalog can wait
+// for all of another client's CREATE TABLE … SELECT.
+const briefSelect = "/*M!100102 SET STATEMENT max_statement_time = 0.25 FOR */ SELECT /*+ MAX_EXECUTION_TIME(250) */ "
 
 // allRows overrides any sql_select_limit.
 const allRows = " LIMIT 1000000000"

@@ -61,7 +61,7 @@ func (v *Verdicts) Clean(l link.Link, statement Statement) bool {
 		var missing []string
 		if j != nil && time.Now().Before(j.expiry) {
 			var clean bool
-			if clean, missing = v.judge(j, statement); len(missing) == 0 {
+			if clean, missing = v.judge(l, j, statement); len(missing) == 0 {
 				return clean
 			}
 		} else if j != nil && time.Now().Before(j.nextAt) {
@@ -84,12 +84,12 @@ func (v *Verdicts) ReadsOnlyTables(sql, database string) (only, known bool) {
 	if j == nil || !time.Now().Before(j.expiry) {
 		return false, false
 	}
-	only, missing := v.judge(j, Statement{SQL: sql, Database: database, onlyTables: true})
+	only, missing := v.judge(nil, j, Statement{SQL: sql, Database: database, onlyTables: true})
 	return only, len(missing) == 0
 }
 
 // judge returns a verdict, or the databases without which there can be none.
-func (v *Verdicts) judge(j *judged, statement Statement) (clean bool, missing []string) {
+func (v *Verdicts) judge(l link.Link, j *judged, statement Statement) (clean bool, missing []string) {
 	j.mu.RLock()
 	clean, known := j.clean[statement]
 	j.mu.RUnlock()
@@ -104,6 +104,13 @@ func (v *Verdicts) judge(j *judged, statement Statement) (clean bool, missing []
 		if clean = s.findsNothing(statement.Database, names, depth); clean && len(s.missing) > 0 {
 			return false, s.missing
 		}
+	}
+	// What looks like a call is of a built-in function, or of one that is newer than the snapshot.
+	if clean && sqltext.Classify(statement.SQL, false).Has(sqltext.Calls) {
+		if l == nil {
+			return false, nil
+		}
+		clean = NamesOnlyTables(l, statement.SQL, statement.Database, false)
 	}
 	if len(statement.SQL) <= maxTextKey {
 		j.mu.Lock()
