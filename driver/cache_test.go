@@ -188,7 +188,8 @@ func TestServerStatementLimit(t *testing.T) {
 		e.says(db.QueryRow(rounded+" FOR UPDATE", 1).Scan(new(float32)), refusal)
 
 		// A write whose rows might be rounded is refused before it runs.
-		writes := []string{"CALL p(?)"}
+		e.exec(db, "CREATE FUNCTION added(v FLOAT) RETURNS FLOAT DETERMINISTIC BEGIN INSERT INTO f VALUES (v, v); RETURN v; END")
+		writes := []string{"CALL p(?)", "SELECT added(?)"}
 		if e.srv.Flavor.IsMariaDB() {
 			writes = append(writes, "DELETE FROM f WHERE ? RETURNING free")
 		}

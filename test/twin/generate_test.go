@@ -4,7 +4,8 @@ import (
 	"database/sql"
 	"math/rand/v2"
 	"slices"
-	"strings"
+
+	"github.com/x7mysql/x7mysql/internal/mysql/sqltext"
 )
 
 type generator struct {
@@ -50,7 +51,7 @@ func pick[T any](g *generator, from ...T) T { return from[g.IntN(len(from))] }
 func (g *generator) draw(from ...statement) statement {
 	s := pick(g, from...)
 	s.args = slices.Clone(s.args)
-	if g.has(atLimit) && strings.HasPrefix(s.text, "CALL") {
+	if g.has(atLimit) && len(s.args) > 0 && sqltext.Classify(s.text, false).MayWrite() {
 		s.isQuery = false // to ask for its rows is an error on either driver
 	}
 	for i, arg := range s.args {

@@ -194,8 +194,8 @@ func (b *Builder) Build(p *Plan) (*wire.Request, error) {
 // but the rows of a write could not be had again.
 func (b *Builder) fallBackOnText(p *Plan, err error) (*wire.Request, error) {
 	p.AtLimit = mysqlerr.Number(err) == errTooManyStmts
-	mayLoseDigits := p.AtLimit && p.WantsRows && p.Traits.Has(sqltext.Compound|sqltext.Returning)
-	if !cannotPrepare(err) || mayLoseDigits || !b.buildText(p) {
+	repeatable := p.Traits.Has(sqltext.Reads|sqltext.Selects) && !p.Traits.Has(sqltext.Calls|sqltext.Compound)
+	if !cannotPrepare(err) || p.AtLimit && p.WantsRows && !repeatable || !b.buildText(p) {
 		return nil, err
 	}
 	return &b.request, nil

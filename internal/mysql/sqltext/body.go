@@ -58,10 +58,6 @@ func (b *bodyScan) word(t token) {
 	case "UPDATE", "DELETE", "SHARE":
 		b.traits &^= Reads | Stoppable
 		b.inValues, b.pastValues = false, true
-	case "RETURNING":
-		if b.depth == 0 { // JSON_VALUE has the word too
-			b.traits |= Returning
-		}
 	case "NEXTVAL", "SETVAL":
 		b.traits = b.traits&^Reads | Calls
 	case "FOR":

@@ -21,8 +21,6 @@ const (
 	Uploads
 	// Calls may call a stored function, or draws from a sequence.
 	Calls
-	// Returning is a row change that returns rows.
-	Returning
 	// Defines may create, change or drop a view, a trigger or a function.
 	Defines
 
