@@ -4,6 +4,7 @@ import (
 	"database/sql"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -30,6 +31,38 @@ func TestCachedStatementAnswersAsAFreshOne(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestQueryCacheGetsNoResultWithoutItsTypes(t *testing.T) {
+	t.Parallel()
+	for _, flavor := range slices.DeleteFunc(testserver.Flavors(), func(f testserver.Flavor) bool { return !f.IsMariaDB() }) {
+		srv := testserver.New(t, flavor, testserver.Options{Args: []string{"--query-cache-type=1", "--query-cache-size=8M"}})
+		on(t, srv, []string{plain, compressed}, func(e *env) {
+			first, second, theirs := e.open(), e.open(), e.openAs("mysql", e.data)
+			e.tableT(first)
+			e.exec(first, "INSERT INTO t VALUES (1, 10)")
+			const sum, all = "SELECT v + ? FROM t", "SELECT v FROM t WHERE id = ?"
+			e.want("11", first, sum, 1)
+			for _, db := range []*sql.DB{first, second, theirs} {
+				e.want("12", db, sum, 2)
+				e.want("10", db, all, 1)
+			}
+			e.exec(theirs, "ALTER TABLE t MODIFY v FLOAT")
+			e.want("", first, all, 2)
+			e.want("10", first, all, 1)
+			e.want("10", second, all, 1)
+			if e.counter(first, "Qcache_hits") == 0 {
+				e.Error("the query cache was not used")
+			}
+
+			optedOut := e.openOne("query_cache_type=OFF")
+			e.want("11", optedOut, sum, 1)
+			e.want("12", optedOut, sum, 2)
+			if n := e.counter(optedOut, "Com_stmt_prepare"); n != 1 {
+				e.Errorf("%d prepared without the query cache", n)
+			}
+		})
+	}
 }
 
 func TestEachSetOfArgumentTypesIsPreparedOnce(t *testing.T) {

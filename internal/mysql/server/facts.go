@@ -31,6 +31,8 @@ type Facts struct {
 	AutocommitOff     bool
 	RollbackOnTimeout bool
 	MaxStatements     int
+	// CachesResults is set if the session uses MariaDB's query cache.
+	CachesResults bool
 	// LimitsConnections is set if the account may have fewer connections than the server.
 	LimitsConnections bool
 
@@ -140,7 +142,7 @@ func (f *Facts) learn(answers map[string]string) {
 	}
 	f.Clock, _ = strconv.ParseInt(answers["clock"], 10, 64)
 	f.MaxStatements, _ = strconv.Atoi(answers["statements"])
-	f.LimitsConnections = answers["own_limit"] != "0"
+	f.LimitsConnections, f.CachesResults = answers["own_limit"] != "0", answers["query_cache"] == "1"
 	f.Writable = answers["locked"] == "0" && answers["innodb_locked"] != "1"
 	f.AutocommitOff, f.RollbackOnTimeout = answers["autocommit"] == "0", answers["rollback_all"] == "1"
 

@@ -51,6 +51,7 @@ var sessionQuestions = []question{
 	{name: "autocommit", expression: "@@autocommit + 0"},
 	{name: "mariadb_role", expression: "CURRENT_ROLE()", only: onMariaDB},
 	{name: "mysql_role", expression: "CURRENT_ROLE()", only: onMySQL80},
+	{name: "query_cache", expression: "@@query_cache_type <> 'OFF'", only: onMariaDB},
 	{name: "time_limit", expression: "@@max_statement_time", only: "/*M!100101"},
 }
 

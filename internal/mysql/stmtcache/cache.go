@@ -32,6 +32,10 @@ type Link interface {
 // least recently used. It uses the link only where that is said to be idle, so no
 // statement is closed under its rows.
 type Cache struct {
+	// SkipsSelects is for MariaDB's query cache. A statement that is run again leaves its column
+	// types out of its result. The server stores that, and replays it to any client as it is.
+	SkipsSelects bool
+
 	link     Link
 	capacity int
 	share    *share
@@ -103,7 +107,7 @@ func (c *Cache) Adopt(prepared wire.Statement, sql string, traits sqltext.Traits
 // to be used again. Otherwise it is closed by the next Tidy or Prepare. Without args, as
 // opposed to an empty list of them, the statement stays open to any.
 func (c *Cache) Keep(s *Statement, args []driver.Value) {
-	if c.capacity <= 0 || !s.cacheable() {
+	if c.capacity <= 0 || !s.cacheable() || c.SkipsSelects && s.Traits.Has(sqltext.Selects) {
 		c.Discard(s)
 		return
 	}
