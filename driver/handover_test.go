@@ -116,7 +116,7 @@ func TestRoleNeverReachesTheNextBorrower(t *testing.T) {
 	})
 }
 
-func TestResetLeavesNoProfileAndTheRightCollation(t *testing.T) {
+func TestResetLeavesNoProfileOrTraceAndTheRightCollation(t *testing.T) {
 	each(t, plainLink, func(e *env) {
 		e.eachHandOver(func(first, second *sql.DB) {
 			conn := e.conn(first)
@@ -124,6 +124,12 @@ func TestResetLeavesNoProfileAndTheRightCollation(t *testing.T) {
 			e.exec(conn, "SELECT 'secret'")
 			e.ok(conn.Close())
 			e.want("", second, "SHOW PROFILES")
+
+			conn = e.conn(first)
+			e.exec(conn, "SET optimizer_trace = 'enabled=on'")
+			e.exec(conn, "SELECT 'secret'")
+			e.ok(conn.Close())
+			e.want("", second, "SELECT QUERY FROM information_schema.OPTIMIZER_TRACE")
 
 			thread := e.thread(first)
 			e.exec(first, "SET @a = 1")

@@ -95,7 +95,8 @@ func restoration(f *Facts, settings Settings) []wire.Request {
 		if charset, _, _ := strings.Cut(collation, "_"); charset == client {
 			names += " COLLATE " + sqltext.QuoteName(collation)
 		}
-		requests = append(requests, wire.Request{SQL: names})
+		// MySQL 8 keeps the optimizer's traces, with the text of earlier statements, until this is set.
+		requests = append(requests, wire.Request{SQL: names + " " + onMySQL57 + " , optimizer_trace_limit = DEFAULT */"})
 	}
 	if db := f.fresh["db"]; db != "" {
 		requests = append(requests, wire.Request{Command: wire.ComInitDB, SQL: db})
