@@ -174,3 +174,37 @@ func TestUndoOnAnEndedContextLeavesNothingBehind(t *testing.T) {
 		e.want("1", db, "SELECT @@autocommit + 0")
 	})
 }
+
+func TestStatementThatCommitsUnlookedForIsNoRollback(t *testing.T) {
+	each(t, []string{plain, compressed}, func(e *env) {
+		db := e.open()
+		e.tableT(db)
+		statements := []string{"/*!99999 SELECT */ COMMIT"}
+		if e.srv.Flavor.IsMariaDB() {
+			statements = append(statements, "CREATE TEMPORARY SEQUENCE s")
+		}
+		for _, statement := range statements {
+			e.exec(db, "DELETE FROM t")
+			tx := e.begin(db)
+			e.exec(tx, insertT, 1)
+			e.exec(tx, statement)
+			e.exec(tx, insertT, 2)
+			e.ok(tx.Commit())
+			e.wantIDs("1;2", db)
+		}
+	})
+}
+
+func TestTriggersOwnErrorIsNoReasonToRunAWriteAgain(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		db := e.open()
+		e.tableT(db)
+		e.exec(db, "CREATE TABLE log (number INT) ENGINE=MyISAM")
+		e.exec(db, "CREATE TRIGGER refuse BEFORE INSERT ON t FOR EACH ROW BEGIN DECLARE n INT DEFAULT NEW.id; "+
+			"INSERT INTO log VALUES (n); SIGNAL SQLSTATE '45000' SET MYSQL_ERRNO = n; END")
+		for _, number := range []uint16{1047, 1243, 1615, 1836} {
+			e.number(e.try(db, insertT, number), number)
+		}
+		e.want("1047;1243;1615;1836", db, "SELECT number FROM log")
+	})
+}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/go-sql-driver/mysql"
 
+	"github.com/x7mysql/x7mysql/internal/mysql/wire"
 	"github.com/x7mysql/x7mysql/mysqlerr"
 	"github.com/x7mysql/x7mysql/pool"
 )
@@ -32,7 +33,8 @@ func IsFull(err error) bool {
 func IsDemotion(err error) bool {
 	const wsrepNotReady, optionPrevents, readOnlyMode = 1047, 1290, 1836
 	number := mysqlerr.Number(err)
-	return number == wsrepNotReady || number == readOnlyMode || number == optionPrevents && mysqlerr.IsReadOnly(err)
+	refused := number == wsrepNotReady || number == readOnlyMode || number == optionPrevents && mysqlerr.IsReadOnly(err)
+	return refused && mysqlerr.SQLState(err) != wire.SignalledState
 }
 
 // mayPass tells whether a failure to get a session is one that a failover, or

@@ -1,9 +1,26 @@
 package sqltext
 
+import "strings"
+
 // Classify returns the traits of sql, which may hold several statements.
 // plainBackslash is the NO_BACKSLASH_ESCAPES mode.
 func Classify(sql string, plainBackslash bool) Traits {
 	l := lexer{sql: sql, plainBackslash: plainBackslash, enterVersioned: true}
+	skipping := lexer{sql: sql, plainBackslash: plainBackslash}
+	traits := l.request()
+	// A server that skips a versioned comment may find another verb behind it.
+	if hasVersioned(sql) && !skipping.request().Has(KeepsTx) {
+		traits &^= read | Selects | PlainValues | Tidies
+	}
+	return traits
+}
+
+func hasVersioned(sql string) bool {
+	return strings.Contains(sql, "/*!") || strings.Contains(sql, "/*M!")
+}
+
+// request reads all the statements.
+func (l *lexer) request() Traits {
 	all := l.statement()
 	for l.peek().kind != end {
 		next := l.statement()
@@ -121,6 +138,9 @@ func (l *lexer) definition(verb token) Traits {
 	case verb.is("DROP") && l.upcoming("TEMPORARY", 1):
 		return State | Rebinds | KeepsTx | Tidies
 	case l.upcoming("TEMPORARY", 1), l.upcoming("OR", 1) && l.upcoming("TEMPORARY", 3): // OR REPLACE TEMPORARY
+		if l.upcoming("SEQUENCE", 2) || l.upcoming("OR", 1) && l.upcoming("SEQUENCE", 4) {
+			return State | Rebinds // which commits, although it is temporary
+		}
 		return State | Rebinds | KeepsTx
 	case verb.is("DROP") && (l.upcoming("DATABASE", 1) || l.upcoming("SCHEMA", 1)):
 		return State | Rebinds // it may be the current one

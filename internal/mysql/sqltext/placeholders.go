@@ -19,8 +19,7 @@ func Placeholders(sql string, mode Mode) (offsets []int, ok bool) {
 	entering := l
 	entering.enterVersioned = true
 	offsets = l.placeholders()
-	hasVersioned := strings.Contains(sql, "/*!") || strings.Contains(sql, "/*M!")
-	return offsets, !hasVersioned || slices.Equal(offsets, entering.placeholders())
+	return offsets, !hasVersioned(sql) || slices.Equal(offsets, entering.placeholders())
 }
 
 func (l *lexer) placeholders() (offsets []int) {
@@ -51,7 +50,7 @@ func DependsOnMode(sql string) bool {
 // and character set, or false if they might disagree.
 func CountPlaceholders(sql string) (n int, certain bool) {
 	unusual := func(r rune) bool { return r == 0 || r >= 0x7f }
-	if DependsOnMode(sql) || strings.ContainsFunc(sql, unusual) || strings.Contains(sql, "/*!") || strings.Contains(sql, "/*M!") {
+	if DependsOnMode(sql) || strings.ContainsFunc(sql, unusual) || hasVersioned(sql) {
 		return 0, false
 	}
 	l := lexer{sql: sql}
@@ -79,7 +78,9 @@ func TakesExpressions(sql string) bool {
 		switch {
 		case prev.kind == end || prev.text == ";":
 			verb = t
-		case t.is("JSON_TABLE"), t.is("JSON_VALUE"), t.is("PASSWORD") && verb.is("SET"), t.text == ">" && prev.text == "-":
+		case t.is("JSON_TABLE"), t.is("JSON_VALUE"), t.is("NAME_CONST"), t.is("PASSWORD") && verb.is("SET"), t.text == ">" && prev.text == "-":
+			return false
+		case t.kind == literal && prev.text == "?": // two literals in a row are one
 			return false
 		case t.text != "?":
 		case !expressionVerbs[string(buf.of(verb))], prev.kind != symbol && !beforeExpression[string(buf.of(prev))]:

@@ -108,6 +108,8 @@ func (t *Tx) Answered(a Answer) (rollBack bool) {
 			after = Open
 		}
 	}
+	// The server lets nothing commit inside a query or a row change. Of the rest we only guess.
+	cannotCommit := a.Traits.Has(sqltext.Simple | sqltext.Uploads)
 	switch keeps := a.Traits.Has(sqltext.KeepsTx); {
 	case t.refusal != nil:
 		return false
@@ -121,10 +123,10 @@ func (t *Tx) Answered(a Answer) (rollBack bool) {
 		return after != Idle
 	case after != Idle:
 	case keeps && a.Err != nil:
-		t.fail(a.Err, true)
+		t.fail(a.Err, cannotCommit)
 		return !t.Exact
 	case keeps && t.Exact:
-		t.fail(errEndedUnseen, true) // a function's handler can swallow a deadlock
+		t.fail(errEndedUnseen, cannotCommit) // a function's handler can swallow a deadlock
 		return false
 	case a.Err != nil && a.Traits.Has(sqltext.Compound):
 		t.fail(a.Err, false)

@@ -77,6 +77,7 @@ var transitions = []struct {
 	{"conflict at commit", outside("COMMIT", errDeadlock), from{Idle, Failed, Failed, Unknown}, false},
 	{"error that ends the transaction", outside("DELETE FROM t", errLockWait), from{Idle, Failed, Failed, Unknown}, false},
 	{"swallowed deadlock", outside("SELECT f()", nil), from{Idle, Failed, Failed, Unknown}, false},
+	{"setting that ends it", outside("SET @a = f()", nil), from{Idle, Unknown, Unknown, Unknown}, false},
 	{"deadlock in a definition", outside("TRUNCATE t", errDeadlock), from{Idle, Unknown, Unknown, Unknown}, false},
 	{"procedure that fails and ends it", outside("CALL p", errDuplicate), from{Idle, Unknown, Unknown, Unknown}, false},
 

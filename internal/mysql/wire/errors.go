@@ -68,6 +68,10 @@ func (c *Conn) serverError(packet []byte) error {
 	return err
 }
 
+// SignalledState is the SQLSTATE of an error that stored code has raised. Its number is then the
+// program's own, and does not show that nothing ran.
+const SignalledState = "45000"
+
 // EndsConnection tells whether the server hangs up after sending err.
 func EndsConnection(err *mysql.MySQLError) bool {
 	const unknownCommand, connectionKilled, idleTimeout = 1047, 1927, 4031
