@@ -16,12 +16,21 @@ func TestCachedStatementAnswersAsAFreshOne(t *testing.T) {
 	each(t, []string{plain, compressed}, func(e *env) {
 		ours, theirs := e.openOne(), e.openAs("mysql", e.data)
 		e.exec(ours, "CREATE TABLE p (a INT, b VARCHAR(9)) SELECT 1 AS a, 'z' AS b UNION SELECT 2, 'y' UNION SELECT 3, '7'")
-		for query, args := range map[string][]any{
+		cases := map[string][]any{
+			"SELECT a FROM p WHERE EXISTS (SELECT 1 FROM p x WHERE x.a = p.a LIMIT ?)":   {1, 0, 1},
+			"SELECT ST_Distance(POINT(NULLIF(a, 2), 0), POINT(0, 0)) FROM p WHERE a = ?": {1, 2, 3},
 			"SELECT a FROM p WHERE b = ?": {7, "nobody", nil, "y"},
 			"SELECT -?":                   {"1.5", 2, 2.5, int64(math.MinInt64 + 1), 3, uint64(1 << 62), nil, 4},
 			"SELECT GROUP_CONCAT(a, b ORDER BY ?, a) FROM p": {1, 2, 1},
 			"SELECT CONCAT(b, a) FROM p ORDER BY ?, a":       {1, "x", 1},
-		} {
+		}
+		if e.srv.Flavor.IsMariaDB() {
+			cases["SELECT a FROM p WHERE ROWNUM() <= ?"] = []any{1, 3}
+		}
+		if e.srv.Flavor != testserver.MySQL57 {
+			cases["SELECT REGEXP_INSTR(NULLIF(b, 'y'), '7') FROM p WHERE a = ?"] = []any{1, 2, 3}
+		}
+		for query, args := range cases {
 			for _, arg := range args {
 				got, gotTypes := e.snapshot(ours.Query(query, arg))
 				want, wantTypes := e.snapshot(theirs.Query(query, arg))
@@ -232,7 +241,7 @@ func TestWrongGuessAtAnIDRunsNothing(t *testing.T) {
 	})
 }
 
-func TestCachedStatementSeesAProceduresTemporaryTable(t *testing.T) {
+func TestCachedStatementSeesATemporaryTableThatHidesAView(t *testing.T) {
 	each(t, []string{plain, compressed, "pool_max_conns=1"}, func(e *env) {
 		setUp, conn := e.open(), e.conn(e.open())
 		e.tableT(setUp)
@@ -241,7 +250,12 @@ func TestCachedStatementSeesAProceduresTemporaryTable(t *testing.T) {
 		e.exec(conn, "INSERT INTO v VALUES (?, 0)", 1)
 		e.exec(conn, "CALL shadow()")
 		e.exec(conn, "INSERT INTO v VALUES (?, 0)", 2)
-		e.wantIDs("1", setUp)
+		e.exec(conn, "DROP TEMPORARY TABLE v")
+		e.exec(conn, "CREATE TEMPORARY TABLE later (id INT, v INT)")
+		e.exec(conn, "INSERT INTO v VALUES (?, 0)", 3)
+		e.exec(conn, "ALTER TABLE later RENAME TO v")
+		e.exec(conn, "INSERT INTO v VALUES (?, 0)", 4)
+		e.wantIDs("1;3", setUp)
 	})
 }
 

@@ -266,7 +266,7 @@ func (s *Session) record(statement sent) {
 	if statement.traits.Has(sqltext.Compound) {
 		s.residue.MadeID() // an error in a later statement hides the answers before it
 	}
-	if statement.traits.Has(sqltext.Rebinds) {
+	if statement.traits.Has(sqltext.Rebinds | sqltext.Defines) { // a temporary table can be renamed over a view
 		s.cache.Invalidate()
 	}
 	if statement.traits.Has(sqltext.Relocates) {

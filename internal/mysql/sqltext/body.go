@@ -18,6 +18,7 @@ type bodyScan struct {
 	inQuery bool
 	// releases is set by RELEASE_LOCK and its kin.
 	releases, readsTables bool
+	hasExists             bool
 }
 
 func (l *lexer) body(traits Traits, verb token) Traits {
@@ -80,6 +81,12 @@ func (b *bodyScan) word(t token) {
 		b.readsTables = true
 	case "SELECT":
 		b.inQuery = true
+	case "EXISTS":
+		b.hasExists = true
+	case "ROWNUM":
+		b.traits |= Drifts // MariaDB turns its first bound into a limit for good
+	case "ST_DISTANCE", "REGEXP_INSTR":
+		b.traits |= Drifts // on some servers, one NULL makes all their later results NULL
 	case "BY":
 		b.listing |= 1 << b.depth
 	case "LIMIT":
@@ -113,10 +120,19 @@ func (b *bodyScan) symbol(t token, l *lexer) {
 		if b.atKey || b.depth >= 64 {
 			b.traits |= Drifts // a number here names a column, and MariaDB keeps the first
 		}
+		if b.hasExists && b.depth > 0 && b.atLimit() {
+			b.traits |= Drifts // MariaDB rewrites the limit of an EXISTS by its first value
+		}
 		if b.traits.Has(PlainValues) && !b.isWholeValue(l.peek()) {
 			b.traits &^= PlainValues
 		}
 	}
+}
+
+// atLimit tells whether the next token is a count of rows to return or to skip.
+func (b *bodyScan) atLimit() bool {
+	prev := b.before[0]
+	return prev.is("LIMIT") || prev.is("OFFSET") || prev.is("FIRST") || prev.is("NEXT") || b.before[2].is("LIMIT")
 }
 
 func (b *bodyScan) isWholeValue(next token) bool {

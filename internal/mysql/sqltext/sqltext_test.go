@@ -50,6 +50,9 @@ var classified = map[string]Traits{
 	"SELECT @@session.warning_count": query | Recalls | Unprepared,
 	"SHOW COUNT(*) WARNINGS":         Tidies | read | Recalls | Unprepared,
 
+	"SELECT 1 FROM t WHERE EXISTS (SELECT 1 LIMIT 1, ?)": query | Drifts,
+	"SELECT 1 FROM t WHERE EXISTS (SELECT ?) LIMIT ?":    query,
+	"SELECT * FROM (SELECT a FROM t LIMIT ?) AS page":    query,
 	"SELECT a FROM t ORDER BY ?":                         query | Drifts,
 	"SELECT GROUP_CONCAT(a, b ORDER BY a, (?)) FROM t":   query | Drifts,
 	"SELECT a FROM t GROUP BY a, ? LIMIT 1":              query | Drifts,
@@ -155,6 +158,8 @@ func TestTakesExpressions(t *testing.T) {
 		"SELECT j->>?":                                                     false,
 		"SELECT _binary ?":                                                 false,
 		"SELECT JSON_VALUE(j, ?)":                                          false,
+		"SELECT NAME_CONST('a', ?)":                                        false,
+		"SELECT ? 'x'":                                                     false,
 		"SHOW TABLES LIKE ?":                                               false,
 		"SET PASSWORD = ?":                                                 false,
 		"DO 1; CREATE TABLE t (a INT) COMMENT = ?":                         false,
