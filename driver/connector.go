@@ -4,8 +4,6 @@ import (
 	"context"
 	"database/sql"
 	"database/sql/driver"
-	"runtime"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -113,13 +111,6 @@ func (c *Connector) Connect(ctx context.Context) (driver.Conn, error) {
 	return opened, nil
 }
 
-// calledByDatabaseSQL tells that no wrapper stands between it and our caller.
-func calledByDatabaseSQL() bool {
-	var pc [1]uintptr
-	caller, _ := runtime.CallersFrames(pc[:runtime.Callers(3, pc[:])]).Next()
-	return strings.HasPrefix(caller.Function, "database/sql.")
-}
-
 // dispose takes the session of a handle that has no more use for it. In a plain pool it is
 // closed at once, unless it is young and shows nothing that closing would free.
 func (c *Connector) dispose(lease session.Lease) {
@@ -127,19 +118,24 @@ func (c *Connector) dispose(lease session.Lease) {
 		lease.Release()
 		return
 	}
-	s := lease.Conn()
-	in := plumbing.Inside(s)
+	in := plumbing.Inside(lease.Conn())
 	residue := in.Residue()
 	switch {
-	case !in.AtRest():
-		lease.Destroy() // which waits for the kill in the background
-	case !c.lingers, lease.Expired(), c.handles.Load() <= 1,
+	case !in.AtRest(), !c.lingers, lease.Expired(), c.handles.Load() <= 1,
 		in.Tx().Phase() != state.Idle, residue.Seen(sqltext.Calls), residue.HasState(), residue.WasCutShort():
-		s.Close() // now, so that SetMaxOpenConns holds on the server too
-		lease.Destroy()
+		closeSession(lease)
 	default:
 		lease.Release()
 	}
+}
+
+// closeSession closes it now, so that SetMaxOpenConns holds on the server too. One that has a
+// kill to wait for is closed in the background.
+func closeSession(lease session.Lease) {
+	if s := lease.Conn(); plumbing.Inside(s).AtRest() {
+		s.Close()
+	}
+	lease.Destroy()
 }
 
 // handleClosed leaves a plain pool, or one under a wrapper, with nothing open after its last

@@ -178,7 +178,7 @@ func (h *handle) pause() {
 		return
 	}
 	h.looseTx.adoptFailure(tx)
-	h.telling = status.HasState || tx.Live() || residue.Marked()
+	h.telling = status.HasState || tx.Live() || residue.Marked() || h.connector.plain && h.mayBeSetUp()
 	switch {
 	case !h.telling:
 		h.tenure.rest(terms{offerAfter: 0, releaseAfter: never})
@@ -276,9 +276,10 @@ func (h *handle) use(ctx context.Context, query string, work func(*session.Sessi
 	if h.bad = h.bad || h.looseTx.givenUp(); h.bad {
 		return driver.ErrBadConn
 	}
+	held, setUp := h.tenure.lease, h.mayBeSetUp()
 	err := h.connector.pool.Run(ctx, &h.tenure.lease, func(s *session.Session) error {
-		if h.ran && h.used != h.tenure.lease && recalls(query) || h.sharedLast && sqltext.DiagnosticsRead(query) != 0 {
-			h.bad = true // it asks about a session that the holder no longer has
+		asksAboutAnother := h.ran && h.used != h.tenure.lease && recalls(query) || h.sharedLast && sqltext.DiagnosticsRead(query) != 0
+		if h.bad = asksAboutAnother || setUp && h.tenure.lease != held; h.bad {
 			return nil
 		}
 		h.ran, h.used, h.sharedLast = true, h.tenure.lease, false
@@ -297,6 +298,12 @@ func (h *handle) use(ctx context.Context, query string, work func(*session.Sessi
 	return err
 }
 
+// mayBeSetUp tells whether a wrapper may have set the session up with a function call.
+func (h *handle) mayBeSetUp() bool {
+	s := h.tenure.lease.Conn()
+	return h.wrapped && s != nil && plumbing.Inside(s).Residue().Seen(sqltext.Calls)
+}
+
 func recalls(query string) bool {
 	traits := sqltext.Classify(query, false)
 	return traits.Has(sqltext.Recalls) && !traits.Has(sqltext.Compound)
@@ -312,12 +319,23 @@ func (h *handle) unpin(pin *stmtcache.Pin) {
 }
 
 func (h *handle) close() {
-	if !h.tenure.beingCleaned() && !h.connector.plain {
+	if h.connector.plain && h.rejected() {
+		h.tenure.end(closeSession)
+	} else if !h.connector.plain && !h.tenure.beingCleaned() {
 		h.tenure.visit(func(s *session.Session) { plumbing.Inside(s).Residue().Abandoned() })
 	}
 	h.drop(true)
 	h.looseTx = looseTx{}
 	h.connector.handleClosed(!h.seesIdle)
+}
+
+// rejected tells that the program is closing the handle, which database/sql has not merely
+// found spare. The program then wants another connection, maybe to another server.
+func (h *handle) rejected() bool {
+	if h.seesIdle {
+		return !h.idle
+	}
+	return !closedByDatabaseSQL()
 }
 
 // foreignError hides a driver.ErrBadConn that came from the program's own code, such as a

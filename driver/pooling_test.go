@@ -137,6 +137,57 @@ func TestUntouchedSettingsDoNotChurn(t *testing.T) {
 	})
 }
 
+func TestConnectionThatTheProgramRejectsDoesNotComeBack(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		connector, err := driver.NewConnector(e.config())
+		e.ok(err)
+		db := sql.OpenDB(connector)
+		defer db.Close()
+		e.conn(db) // so that no other is the last
+
+		conn := e.conn(db)
+		thread := e.thread(conn)
+		e.is(conn.Raw(func(any) error { return sqldriver.ErrBadConn }), sqldriver.ErrBadConn)
+		opened, err := connector.Connect(e.ctx) // as a wrapper does that looks for the writer
+		e.ok(err)
+		e.ok(opened.Close())
+		if e.thread(db) == thread || e.stats(db).Connects != 4 {
+			e.Errorf("%d connections were opened", e.stats(db).Connects)
+		}
+	})
+}
+
+func TestSpareConnectionLingersUnderAWrapperToo(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		db := e.openWrapped(wrapper{})
+		db.SetMaxIdleConns(0)
+		e.conn(db) // so that no other is the last
+		testserver.Eventually(e, "a connection to be passed on", func() bool { first := e.thread(db); return e.thread(db) == first })
+	})
+}
+
+func TestWrappersFunctionSetsUpTheNextSessionToo(t *testing.T) {
+	eachPrivate(t, plainLink, testserver.Options{}, func(e *env) {
+		setUp := e.open()
+		e.tableT(setUp)
+		e.exec(setUp, "CREATE FUNCTION f() RETURNS INT DETERMINISTIC BEGIN SELECT 7 INTO @tenant; RETURN 0; END")
+		e.exec(setUp, "CREATE TRIGGER own BEFORE INSERT ON t FOR EACH ROW SET NEW.v = @tenant")
+		db := e.openWrapped(wrapper{resets: true, setUp: "DO f()"})
+		e.exec(db, insertT, 1)
+		e.srv.Exec(e, "SET GLOBAL read_only = 1")
+		e.number(e.try(db, insertT, 2), 1290)
+		e.srv.Exec(e, "SET GLOBAL read_only = 0")
+		e.exec(db, insertT, 3)
+
+		conn := e.conn(db)
+		e.exec(conn, insertT, 4)
+		e.killThread(e.thread(conn))
+		e.is(e.try(conn, insertT, 5), sqldriver.ErrBadConn)
+		e.exec(db, insertT, 6)
+		e.want("1,7;3,7;4,7;6,7", setUp, "SELECT * FROM t")
+	})
+}
+
 func TestNewConnectionFindsNothingOfAClosedOne(t *testing.T) {
 	each(t, []string{plain, compressed}, func(e *env) {
 		db, lock := e.open(), "'"+e.data.Name+"'"
