@@ -80,9 +80,7 @@ func (s *Session) ready(ctx context.Context) error {
 // must follow.
 func (s *Session) begin(ctx context.Context, spent time.Duration) error {
 	if err := s.ready(ctx); err != nil {
-		if s.residue.HasState() {
-			s.residue.CutShort() // this may have been the call to undo that
-		}
+		s.residue.Hindered()
 		return err
 	}
 	c := &s.call
@@ -175,7 +173,7 @@ func (s *Session) couldOutliveCaller(traits sqltext.Traits) bool {
 func (s *Session) admit(sql string, traits sqltext.Traits) error {
 	if err := s.tx.Admit(traits); err != nil {
 		if traits.Has(sqltext.State | sqltext.Recalls | sqltext.Calls) {
-			s.residue.CutShort() // it may have been meant to undo some state
+			s.residue.Hindered()
 		}
 		return err
 	}
@@ -347,7 +345,7 @@ func (s *Session) end(err error) error {
 			err = c.contextError(err)
 		}
 		if c.ctx.Err() != nil {
-			s.residue.CutShort()
+			s.noteCutShort(c.sent.traits)
 		}
 	case fired && c.ctx.Err() != nil && !s.connector.countsOnKills(&s.server):
 		s.residue.CutShort() // the kill comes too late, and may still cost the connection
@@ -375,6 +373,16 @@ func (s *Session) end(err error) error {
 		traced(OpResult{Err: err, Rows: rows})
 	}
 	return err
+}
+
+// noteCutShort spares the state of earlier holders if the call only ended a transaction, which
+// go-sql-driver would have waited for.
+func (s *Session) noteCutShort(traits sqltext.Traits) {
+	if (traits == sqltext.Commits || traits == sqltext.RollsBack) && s.residue.HasState() {
+		s.residue.Hindered()
+	} else {
+		s.residue.CutShort()
+	}
 }
 
 // contextError returns why the call was stopped, in place of the effect, err.

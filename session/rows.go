@@ -265,7 +265,7 @@ func (r *Rows) abandonResponse() {
 func (r *Rows) finish(err error) {
 	s := r.s
 	s.open.streamed, s.call.rows = nil, s.call.rows+r.count
-	if s.watcher.Cancelled() && s.call.ctx.Err() != nil {
+	if s.call.ctx.Err() != nil {
 		s.residue.CutShort() // even if all the rows had arrived
 	}
 	if !s.call.inBatch {

@@ -12,6 +12,8 @@ type Residue struct {
 	// marked is set once the holder has generated an id or called a stored function.
 	marked bool
 	hasID  bool
+	// setUp is set once the holder may have made state, as opposed to finding it.
+	setUp bool
 	// cutShort is set once a call has been cut short or refused. Its holder may then be
 	// unable to undo what it has set up.
 	cutShort bool
@@ -32,6 +34,7 @@ const (
 func (r *Residue) Ran(sql string, traits sqltext.Traits) {
 	r.seen |= traits
 	r.marked = r.marked || traits.Has(sqltext.Calls)
+	r.setUp = r.setUp || traits.Has(sqltext.State|sqltext.Calls)
 	if sql == "" || r.HasState() || traits.Has(sqltext.Begins|sqltext.Commits|sqltext.RollsBack) && !traits.Has(sqltext.Compound) {
 		return
 	}
@@ -49,7 +52,7 @@ func (r *Residue) Ran(sql string, traits sqltext.Traits) {
 }
 
 // Reported takes in the server's word that the session has changed.
-func (r *Residue) Reported() { r.reported = true }
+func (r *Residue) Reported() { r.reported, r.setUp = true, true }
 
 // MadeID takes in a generated id, which LAST_INSERT_ID() would give on this session only.
 func (r *Residue) MadeID() { r.marked, r.hasID = true, true }
@@ -58,11 +61,15 @@ func (r *Residue) MadeID() { r.marked, r.hasID = true, true }
 // generated then counts as state.
 func (r *Residue) Abandoned() { r.reported = r.reported || r.hasID }
 
-// CutShort takes in a call that has ended with its context, or that we have refused.
+// CutShort takes in a call that has ended with its context.
 func (r *Residue) CutShort() { r.cutShort = true }
 
+// Hindered notes that the holder may be unable to undo its own state, as a call was not sent.
+// What earlier holders have left was meant to stay.
+func (r *Residue) Hindered() { r.cutShort = r.cutShort || r.setUp }
+
 // HolderLeft notes that whoever ran the statements so far is no longer waiting to run more.
-func (r *Residue) HolderLeft() { r.marked = false }
+func (r *Residue) HolderLeft() { r.marked, r.setUp = false, false }
 
 // Proven notes that the statements so far have left nothing.
 func (r *Residue) Proven() {
