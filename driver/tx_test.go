@@ -275,6 +275,16 @@ func TestFunctionsWriteCountsWithAutocommitOff(t *testing.T) {
 	})
 }
 
+func TestLossOfAnEmptyChainedTransactionFailsNobody(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		db := e.open("completion_type=1")
+		db.SetMaxOpenConns(1)
+		e.ok(e.begin(db).Commit())
+		e.killThread(e.thread(db))
+		e.want("1", db, "SELECT 1")
+	})
+}
+
 func TestChainedTransactionDoesNotReachTheNextBorrower(t *testing.T) {
 	each(t, directLinks, func(e *env) {
 		db := e.openOne("completion_type=1", "session_reset=true")

@@ -51,8 +51,8 @@ type Status struct {
 	// InTx is set while a transaction is open, or has failed and awaits Rollback.
 	InTx     bool
 	TxFailed bool
-	// TxIncidental is set if the transaction exists only because autocommit is off,
-	// and has only read.
+	// TxIncidental is set if the transaction exists only because autocommit is off or
+	// completion_type is CHAIN, and has only read.
 	TxIncidental bool
 	// HasState is set once a statement may have left variables, locks, temporary
 	// tables or settings behind.

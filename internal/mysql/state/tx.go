@@ -17,8 +17,8 @@ type Phase uint8
 const (
 	// Idle is outside a transaction.
 	Idle Phase = iota
-	// Incidental is a transaction that exists only because autocommit is off, and has
-	// run nothing that looks like a write.
+	// Incidental is a transaction that exists only because autocommit is off or completion_type
+	// chains one to the last, and that has run nothing that looks like a write.
 	Incidental
 	// Open is a transaction that was begun, or has written.
 	Open
@@ -132,7 +132,8 @@ func (t *Tx) Answered(a Answer) (rollBack bool) {
 		t.fail(a.Err, false)
 		return !t.Exact
 	}
-	if after == Open && t.phase != Open && a.Traits.Has(sqltext.Stoppable) {
+	chained := a.Err == nil && (a.Traits == sqltext.Commits || a.Traits == sqltext.RollsBack)
+	if after == Open && (chained || t.phase != Open && (!a.Traits.MayWrite() || a.Traits.Has(sqltext.Tidies))) {
 		after = Incidental
 	}
 	t.phase = after
