@@ -46,8 +46,10 @@ func TestQueryCacheGetsNoResultWithoutItsTypes(t *testing.T) {
 	t.Parallel()
 	for _, flavor := range slices.DeleteFunc(testserver.Flavors(), func(f testserver.Flavor) bool { return !f.IsMariaDB() }) {
 		srv := testserver.New(t, flavor, testserver.Options{Args: []string{"--query-cache-type=1", "--query-cache-size=8M"}})
-		on(t, srv, []string{plain, compressed}, func(e *env) {
-			first, second, theirs := e.open(), e.open(), e.openAs("mysql", e.data)
+		on(t, srv, []string{plain, compressed, "proxy=true"}, func(e *env) {
+			direct := *e
+			direct.link = plain
+			first, second, theirs := e.open(), e.open(), direct.openAs("mysql", e.data)
 			e.tableT(first)
 			e.exec(first, "INSERT INTO t VALUES (1, 10)")
 			const sum, all = "SELECT v + ? FROM t", "SELECT v FROM t WHERE id = ?"
@@ -122,6 +124,18 @@ func TestCacheIsBoundedBySize(t *testing.T) {
 		}
 		if n := e.openStatements(db); n < 1 || n > 4 {
 			e.Errorf("%d statements of about 1 MB are open", n)
+		}
+
+		columns := make([]string, 500)
+		for i := range columns {
+			columns[i] = fmt.Sprintf("c%d INT", i)
+		}
+		e.exec(db, "CREATE TABLE wide ("+strings.Join(columns, ",")+")")
+		for n := range 40 {
+			e.exec(db, fmt.Sprintf("SELECT * FROM wide WHERE c%d = ?", n), 0)
+		}
+		if n := e.openStatements(db); n < 10 || n > 17 {
+			e.Errorf("%d statements of 500 columns are open", n)
 		}
 	})
 }

@@ -201,7 +201,7 @@ func TestTriggersOwnErrorIsNoReasonToRunAWriteAgain(t *testing.T) {
 		e.tableT(db)
 		e.exec(db, "CREATE TABLE log (number INT) ENGINE=MyISAM")
 		e.exec(db, "CREATE TRIGGER refuse BEFORE INSERT ON t FOR EACH ROW BEGIN DECLARE n INT DEFAULT NEW.id; "+
-			"INSERT INTO log VALUES (n); SIGNAL SQLSTATE '45000' SET MYSQL_ERRNO = n; END")
+			"INSERT INTO log VALUES (n); SIGNAL SQLSTATE '45001' SET MYSQL_ERRNO = n; END")
 		for _, number := range []uint16{1047, 1243, 1615, 1836} {
 			e.number(e.try(db, insertT, number), number)
 		}

@@ -34,7 +34,7 @@ func IsDemotion(err error) bool {
 	const wsrepNotReady, optionPrevents, readOnlyMode = 1047, 1290, 1836
 	number := mysqlerr.Number(err)
 	refused := number == wsrepNotReady || number == readOnlyMode || number == optionPrevents && mysqlerr.IsReadOnly(err)
-	return refused && mysqlerr.SQLState(err) != wire.SignalledState
+	return refused && !wire.Signalled(err)
 }
 
 // mayPass tells whether a failure to get a session is one that a failover, or

@@ -296,7 +296,7 @@ var unclassedFaults = []uint16{
 
 // IsStale reports a statement that the server wants prepared again.
 func IsStale(err error) bool {
-	return slices.Contains([]uint16{errNeedsReprepare, errUnknownHandler}, mysqlerr.Number(err)) && mysqlerr.SQLState(err) != wire.SignalledState
+	return slices.Contains([]uint16{errNeedsReprepare, errUnknownHandler}, mysqlerr.Number(err)) && !wire.Signalled(err)
 }
 
 func cannotPrepare(err error) bool {

@@ -18,8 +18,10 @@ type Facts struct {
 	ConnectedAt time.Time
 	Version     string
 	// Itself is set if the far end is the server, or only relays its bytes. Otherwise it
-	// may be a proxy that shares server connections, and nothing below is known.
+	// may be a proxy that shares server connections, and nothing after CachesResults is known.
 	Itself bool
+	// CachesResults is set if the session uses MariaDB's query cache.
+	CachesResults bool
 
 	ThreadID uint64
 	// Identity tells this server from any other, as thread ids repeat between them.
@@ -31,8 +33,6 @@ type Facts struct {
 	AutocommitOff     bool
 	RollbackOnTimeout bool
 	MaxStatements     int
-	// CachesResults is set if the session uses MariaDB's query cache.
-	CachesResults bool
 	// LimitsConnections is set if the account may have fewer connections than the server.
 	LimitsConnections bool
 
@@ -74,6 +74,17 @@ type Address struct {
 // and until it knows the far end to be the server it names no variable either: a proxy
 // would tie the connection to one of the server's for that.
 func (a *Address) Introduce(l link.Link) (Facts, error) {
+	f, err := a.identify(l)
+	// A proxy that passes this much of MariaDB's protocol on also passes on its query cache's fault.
+	if pipe := l.Pipe(); err == nil && !f.Itself && pipe != nil && pipe.CachesMetadata() {
+		var answers map[string]string
+		answers, err = ask(l, []question{queryCacheQuestion})
+		f.CachesResults = answers[queryCacheQuestion.name] != "0"
+	}
+	return f, err
+}
+
+func (a *Address) identify(l link.Link) (Facts, error) {
 	greeting, _ := l.Greeting()
 	f := Facts{ConnectedAt: time.Now(), Version: strings.TrimPrefix(greeting.Version, "5.5.5-")}
 	if version := a.proxied.Load(); version != nil {
@@ -142,7 +153,7 @@ func (f *Facts) learn(answers map[string]string) {
 	}
 	f.Clock, _ = strconv.ParseInt(answers["clock"], 10, 64)
 	f.MaxStatements, _ = strconv.Atoi(answers["statements"])
-	f.LimitsConnections, f.CachesResults = answers["own_limit"] != "0", answers["query_cache"] == "1"
+	f.LimitsConnections, f.CachesResults = answers["own_limit"] != "0", answers[queryCacheQuestion.name] == "1"
 	f.Writable = answers["locked"] == "0" && answers["innodb_locked"] != "1"
 	f.AutocommitOff, f.RollbackOnTimeout = answers["autocommit"] == "0", answers["rollback_all"] == "1"
 

@@ -51,9 +51,11 @@ var sessionQuestions = []question{
 	{name: "autocommit", expression: "@@autocommit + 0"},
 	{name: "mariadb_role", expression: "CURRENT_ROLE()", only: onMariaDB},
 	{name: "mysql_role", expression: "CURRENT_ROLE()", only: onMySQL80},
-	{name: "query_cache", expression: "@@query_cache_type <> 'OFF'", only: onMariaDB},
+	queryCacheQuestion,
 	{name: "time_limit", expression: "@@max_statement_time", only: "/*M!100101"},
 }
+
+var queryCacheQuestion = question{name: "query_cache", expression: "@@query_cache_type <> 'OFF'", only: onMariaDB}
 
 func selectAll(questions ...question) wire.Request {
 	var text strings.Builder

@@ -45,6 +45,8 @@ type Cache struct {
 	// counted is how many of those count against capacity, and bytes is the cost of all.
 	counted, bytes int
 	pinned         map[*Pin]*Statement
+	// latest was the last to be kept. Its columns may not have been known by then.
+	latest *Statement
 	// open counts the statements on the server, whether cached, pinned or neither.
 	open    int
 	toClose []wire.Statement
@@ -107,7 +109,7 @@ func (c *Cache) Adopt(prepared wire.Statement, sql string, traits sqltext.Traits
 // to be used again. Otherwise it is closed by the next Tidy or Prepare. Without args, as
 // opposed to an empty list of them, the statement stays open to any.
 func (c *Cache) Keep(s *Statement, args []driver.Value) {
-	if c.capacity <= 0 || !s.cacheable() || c.SkipsSelects && s.Traits.Has(sqltext.Selects) {
+	if c.capacity <= 0 || !s.cacheable() || c.SkipsSelects && s.Traits.Has(sqltext.Selects|sqltext.Compound) {
 		c.Discard(s)
 		return
 	}
@@ -116,9 +118,12 @@ func (c *Cache) Keep(s *Statement, args []driver.Value) {
 	}
 	s.sibling, s.place = c.bySQL[s.SQL], c.recency.PushFront(s)
 	c.bySQL[s.SQL] = s
-	if c.bytes += s.cost(); !s.wasPinned {
+	if !s.wasPinned {
 		c.counted++
 	}
+	c.charge(c.latest)
+	c.charge(s)
+	c.latest = s
 
 	last, siblings := s, 1
 	for ; last.sibling != nil; last = last.sibling {
@@ -133,6 +138,14 @@ func (c *Cache) Keep(s *Statement, args []driver.Value) {
 	// Two go for each that comes, so that a share that has shrunk is met in the end.
 	for n := 0; n < 2 && c.recency.Len() > 0 && c.share.exceeded(); n++ {
 		c.Discard(c.oldest())
+	}
+}
+
+// charge brings the cost of s up to date, if s is cached.
+func (c *Cache) charge(s *Statement) {
+	if s != nil && s.place != nil {
+		cost := s.cost()
+		c.bytes, s.charged = c.bytes+cost-s.charged, cost
 	}
 }
 
@@ -159,7 +172,7 @@ func (c *Cache) Discard(s *Statement) {
 
 func (c *Cache) remove(s *Statement) {
 	c.recency.Remove(s.place)
-	if c.bytes -= s.cost(); !s.wasPinned {
+	if c.bytes, s.charged = c.bytes-s.charged, 0; !s.wasPinned {
 		c.counted--
 	}
 	if before := c.bySQL[s.SQL]; before != s {
@@ -223,7 +236,7 @@ func (c *Cache) Forget() {
 	c.recency.Init()
 	clear(c.bySQL)
 	clear(c.pinned)
-	c.counted, c.bytes, c.toClose = 0, 0, nil
+	c.counted, c.bytes, c.toClose, c.latest = 0, 0, nil, nil
 }
 
 // Close gives up the cache's part of the server's limit. It may be called again.

@@ -26,6 +26,8 @@ type Statement struct {
 	wasPinned bool
 	// inherited is set while its pin has yet to run it.
 	inherited bool
+	// charged is its part of the cache's bytes.
+	charged int
 	// place is nil while it is not in the cache. sibling has the same text and other types.
 	place   *list.Element
 	sibling *Statement
@@ -87,7 +89,13 @@ func (s *Statement) fits(args []driver.Value) bool {
 }
 
 // cost estimates the server's memory for the statement, in bytes.
-func (s *Statement) cost() int { return 8<<10 + 32*len(s.SQL) + 512*s.Prepared.NumInput() }
+func (s *Statement) cost() int {
+	items := s.Prepared.NumInput()
+	if described, ok := s.Prepared.(interface{ NumColumns() int }); ok { // go-sql-driver's does not say
+		items += described.NumColumns()
+	}
+	return 8<<10 + 32*len(s.SQL) + 512*items
+}
 
 // cacheable leaves out statements that rarely repeat, and those that would drift.
 func (s *Statement) cacheable() bool {

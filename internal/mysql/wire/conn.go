@@ -65,6 +65,9 @@ func (c *Conn) Greeting() (_ Greeting, seen bool) { return c.greeting, true }
 // Options returns the settings. The caller may change them while no request is queued.
 func (c *Conn) Options() *Options { return &c.options }
 
+// CachesMetadata tells whether the far end leaves out columns that a statement has had before.
+func (c *Conn) CachesMetadata() bool { return c.cacheMetadata }
+
 // Pipe returns c, which can do all that a link may be asked for.
 func (c *Conn) Pipe() *Conn { return c }
 

@@ -68,9 +68,12 @@ func (c *Conn) serverError(packet []byte) error {
 	return err
 }
 
-// SignalledState is the SQLSTATE of an error that stored code has raised. Its number is then the
-// program's own, and does not show that nothing ran.
-const SignalledState = "45000"
+// Signalled tells an error that stored code has raised. Its number is then the program's own,
+// and does not show that nothing ran.
+func Signalled(err error) bool {
+	serverErr, ok := errors.AsType[*mysql.MySQLError](err)
+	return ok && string(serverErr.SQLState[:2]) == "45"
+}
 
 // EndsConnection tells whether the server hangs up after sending err.
 func EndsConnection(err *mysql.MySQLError) bool {

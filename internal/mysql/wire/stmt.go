@@ -20,7 +20,8 @@ type stmt struct {
 	columns columnSet
 }
 
-func (s *stmt) NumInput() int { return s.params }
+func (s *stmt) NumInput() int   { return s.params }
+func (s *stmt) NumColumns() int { return len(s.columns.list) }
 
 // Prepare has the server prepare sql.
 func (c *Conn) Prepare(sql string) (Statement, error) {
