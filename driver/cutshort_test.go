@@ -1,0 +1,97 @@
+package driver_test
+
+import (
+	"context"
+	"database/sql"
+	"testing"
+	"time"
+
+	"github.com/x7mysql/x7mysql/internal/testkit/testserver"
+)
+
+// These tests are about who keeps a session's state after a context has ended.
+
+func TestCallThatIsCutShortLeavesNothingBehind(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		observer, lock := e.openAs("mysql", e.data), "'"+e.data.Name+"'"
+		e.tableT(observer)
+		e.exec(observer, "CREATE FUNCTION take() RETURNS INT RETURN GET_LOCK("+lock+", 0)")
+		e.exec(observer, "CREATE VIEW taking AS SELECT take()")
+		e.eachWay(func(db *sql.DB) {
+			db.SetMaxOpenConns(1)
+			for _, setUp := range []string{"SET autocommit = 0, foreign_key_checks = 0", "DO GET_LOCK(" + lock + ", 0)", "SELECT * FROM taking"} {
+				conn := e.conn(db)
+				e.exec(conn, setUp)
+				e.is(e.cancelWhenRunning(sleeping, sleepOn(conn)), context.Canceled)
+				_ = conn.Close() // some wrappers have it closed already
+				testserver.Eventually(e, "the lock", func() bool { return e.text(observer, "SELECT IS_FREE_LOCK("+lock+")") == "1" })
+				e.want("1,1", db, "SELECT @@autocommit + 0, @@foreign_key_checks + 0")
+			}
+		})
+	})
+}
+
+// database/sql fails the transaction's later statements itself, so an undo never reaches the driver.
+func TestContextThatEndsOverOpenRowsLeavesNothingBehind(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		e.eachWay(func(db *sql.DB) {
+			db.SetMaxOpenConns(1)
+			for range 5 {
+				ctx, cancel := context.WithCancel(e.ctx)
+				tx, err := db.BeginTx(ctx, nil)
+				e.ok(err)
+				e.exec(tx, "SET autocommit = 0")
+				rows, err := tx.QueryContext(ctx, "SELECT 1 UNION SELECT 2")
+				e.ok(err)
+				cancel()
+				_, _ = rows.Close(), tx.Rollback()
+				e.want("1", db, "SELECT @@autocommit + 0")
+			}
+		})
+	})
+}
+
+func TestUnsentCallCostsOnlyItsOwnHoldersState(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		db := e.open()
+		db.SetMaxOpenConns(1)
+		ended, cancel := context.WithCancel(e.ctx)
+		cancel()
+		for _, c := range []struct{ own, want string }{{"DO 0", "1"}, {"SET @a = 2", "NULL"}} {
+			e.exec(db, "SET @a = 1")
+			conn := e.conn(db)
+			e.exec(conn, c.own)
+			e.is(errOf(conn.ExecContext(ended, "SET @a = 1")), context.Canceled)
+			e.ok(conn.Close())
+			e.want(c.want, db, "SELECT @a")
+		}
+	})
+}
+
+func TestSlowRollbackKeepsEarlierState(t *testing.T) {
+	t.Parallel()
+	on(t, testserver.Shared(t, testserver.MariaDB), plainLink, func(e *env) {
+		db, proxy := e.openProxied()
+		db.SetMaxOpenConns(1)
+		e.tableT(db)
+		e.exec(db, "SET @a = 1")
+		ctx, cancel := context.WithCancel(e.ctx)
+		tx, err := db.BeginTx(ctx, nil)
+		e.ok(err)
+		e.exec(tx, insertT, 1)
+		proxy.SetReplyDelay(1500 * time.Millisecond) // longer than a rollback is waited for
+		cancel()
+		testserver.Eventually(e, "the rollback", func() bool { return db.Stats().InUse == 0 })
+		proxy.SetReplyDelay(0)
+		e.want("1,0", db, "SELECT @a, COUNT(*) FROM t")
+	})
+}
+
+func TestHeldConnKeepsItsStateOverACancel(t *testing.T) {
+	each(t, directLinks, func(e *env) {
+		conn := e.conn(e.open())
+		e.exec(conn, "SET @a = 1")
+		e.is(e.cancelWhenRunning(sleeping, sleepOn(conn)), context.Canceled)
+		e.want("1", conn, "SELECT @a")
+	})
+}
