@@ -178,7 +178,7 @@ func (h *handle) pause() {
 		return
 	}
 	h.looseTx.adoptFailure(tx)
-	h.telling = status.HasState || tx.Live() || residue.Marked() || h.connector.plain && h.mayBeSetUp()
+	h.telling = status.HasState || tx.Live() || residue.Marked() || h.mayBeSetUp()
 	switch {
 	case !h.telling:
 		h.tenure.rest(terms{offerAfter: 0, releaseAfter: never})
@@ -218,6 +218,9 @@ func (h *handle) resume(ctx context.Context) error {
 	}
 	h.unpinned = nil
 
+	if wasIdle && !h.seesIdle {
+		rested = link.PingAfter // we have only just heard that the last holder has left
+	}
 	// A ping that timed out would cost the session, where go-sql-driver would have waited.
 	if err := s.Check(ctx, min(rested, link.PingAfter-1)); err != nil {
 		if !s.Status().Closed {

@@ -355,6 +355,12 @@ func TestManagedHandleKeepsWhatAWrappersFunctionHasSet(t *testing.T) {
 				}
 			}
 		})
+
+		// One that pauses may lose its session, but must not carry on in a bare one.
+		paused := e.conn(db)
+		e.exec(paused, "DO 0")
+		e.exec(db, "DO 0")
+		e.is(e.try(paused, "DO 0"), sqldriver.ErrBadConn)
 	})
 }
 

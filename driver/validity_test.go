@@ -144,6 +144,16 @@ func TestWrapperSetsUpTheSessionThatFollowsACancel(t *testing.T) {
 	})
 }
 
+func TestConnectionClosedWhileIdleIsReplacedUnderAWrapper(t *testing.T) {
+	each(t, []string{plain, compressed, "pool_max_conns=1"}, func(e *env) {
+		db := e.openWrapped(wrapper{resets: true})
+		for range 5 {
+			e.killThread(e.thread(db))
+			e.exec(db, "DO 0")
+		}
+	})
+}
+
 func TestHandleKeepsItsSessionAfterRowsWereStopped(t *testing.T) {
 	t.Parallel()
 	on(t, testserver.Shared(t, testserver.MariaDB), plainLink, func(e *env) {
