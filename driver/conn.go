@@ -126,7 +126,7 @@ func (c *conn) query(ctx context.Context, query string, pin *stmtcache.Pin, args
 		return nil, c.rejectIfReadOnly(query, err)
 	}
 	c.holds++
-	return &rows{conn: c, rows: result, out: out}, nil
+	return &rows{conn: c, ctx: ctx, rows: result, out: out}, nil
 }
 
 // toWriter withdraws the wish for a replica, as a context is often shared by reads

@@ -4,9 +4,10 @@ import (
 	"context"
 	"database/sql"
 	"testing"
-	"time"
 
 	"github.com/x7mysql/x7mysql/internal/testkit/testserver"
+	"github.com/x7mysql/x7mysql/mysqlerr"
+	"github.com/x7mysql/x7mysql/session"
 )
 
 // These tests are about who keeps a session's state after a context has ended.
@@ -36,12 +37,15 @@ func TestContextThatEndsOverOpenRowsLeavesNothingBehind(t *testing.T) {
 	each(t, plainLink, func(e *env) {
 		e.eachWay(func(db *sql.DB) {
 			db.SetMaxOpenConns(1)
-			for range 5 {
-				ctx, cancel := context.WithCancel(e.ctx)
+			for _, c := range []struct {
+				ctx   context.Context
+				query string
+			}{{e.ctx, "SELECT 1 UNION SELECT 2"}, {session.WithCursor(e.ctx, 1), "SELECT 1 UNION SELECT 2"}, {e.ctx, "DO 0"}} {
+				ctx, cancel := context.WithCancel(c.ctx)
 				tx, err := db.BeginTx(ctx, nil)
 				e.ok(err)
 				e.exec(tx, "SET autocommit = 0")
-				rows, err := tx.QueryContext(ctx, "SELECT 1 UNION SELECT 2")
+				rows, err := tx.QueryContext(ctx, c.query)
 				e.ok(err)
 				cancel()
 				_, _ = rows.Close(), tx.Rollback()
@@ -68,22 +72,20 @@ func TestUnsentCallCostsOnlyItsOwnHoldersState(t *testing.T) {
 	})
 }
 
-func TestSlowRollbackKeepsEarlierState(t *testing.T) {
-	t.Parallel()
-	on(t, testserver.Shared(t, testserver.MariaDB), plainLink, func(e *env) {
-		db, proxy := e.openProxied()
-		db.SetMaxOpenConns(1)
+func TestContextThatEndsOverOpenRowsFailsTheTransaction(t *testing.T) {
+	each(t, allLinks, func(e *env) {
+		db := e.open()
 		e.tableT(db)
-		e.exec(db, "SET @a = 1")
+		tx := e.begin(db)
+		e.exec(tx, "INSERT INTO t VALUES (1, 0), (2, 0)")
 		ctx, cancel := context.WithCancel(e.ctx)
-		tx, err := db.BeginTx(ctx, nil)
+		rows, err := tx.QueryContext(ctx, "SELECT id FROM t")
 		e.ok(err)
-		e.exec(tx, insertT, 1)
-		proxy.SetReplyDelay(1500 * time.Millisecond) // longer than a rollback is waited for
+		rows.Next()
 		cancel()
-		testserver.Eventually(e, "the rollback", func() bool { return db.Stats().InUse == 0 })
-		proxy.SetReplyDelay(0)
-		e.want("1,0", db, "SELECT @a, COUNT(*) FROM t")
+		_ = rows.Close()
+		e.is(tx.Commit(), mysqlerr.ErrTxFailed)
+		e.want("", db, "SELECT id FROM t FOR UPDATE")
 	})
 }
 

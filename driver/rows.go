@@ -2,6 +2,7 @@ package driver
 
 import (
 	"cmp"
+	"context"
 	"database/sql/driver"
 	"io"
 	"reflect"
@@ -11,6 +12,7 @@ import (
 
 type rows struct {
 	conn  *conn // nil once closed
+	ctx   context.Context
 	rows  *session.Rows
 	names []string
 	// out is set until a procedure's sql.Out arguments have been filled.
@@ -73,6 +75,10 @@ func (r *rows) Close() error {
 	}
 	r.out = nil
 	if r.conn != nil {
+		// The session's call may have ended earlier, as it does for a cursor or without a result.
+		if s := r.conn.tenure.lease.Conn(); s != nil && r.ctx.Err() != nil {
+			plumbing.Inside(s).Residue().CutShort()
+		}
 		r.conn.holds--
 		r.conn.pause()
 		r.conn = nil

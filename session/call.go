@@ -80,7 +80,9 @@ func (s *Session) ready(ctx context.Context) error {
 // must follow.
 func (s *Session) begin(ctx context.Context, spent time.Duration) error {
 	if err := s.ready(ctx); err != nil {
-		s.residue.Hindered()
+		if s.residue.HasState() {
+			s.residue.Hindered()
+		}
 		return err
 	}
 	c := &s.call
@@ -345,7 +347,7 @@ func (s *Session) end(err error) error {
 			err = c.contextError(err)
 		}
 		if c.ctx.Err() != nil {
-			s.noteCutShort(c.sent.traits)
+			s.residue.CutShort()
 		}
 	case fired && c.ctx.Err() != nil && !s.connector.countsOnKills(&s.server):
 		s.residue.CutShort() // the kill comes too late, and may still cost the connection
@@ -373,16 +375,6 @@ func (s *Session) end(err error) error {
 		traced(OpResult{Err: err, Rows: rows})
 	}
 	return err
-}
-
-// noteCutShort spares the state of earlier holders if the call only ended a transaction, which
-// go-sql-driver would have waited for.
-func (s *Session) noteCutShort(traits sqltext.Traits) {
-	if (traits == sqltext.Commits || traits == sqltext.RollsBack) && s.residue.HasState() {
-		s.residue.Hindered()
-	} else {
-		s.residue.CutShort()
-	}
 }
 
 // contextError returns why the call was stopped, in place of the effect, err.

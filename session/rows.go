@@ -13,6 +13,7 @@ import (
 	"github.com/x7mysql/x7mysql/internal/mysql/catalog"
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
 	"github.com/x7mysql/x7mysql/internal/mysql/sqltext"
+	"github.com/x7mysql/x7mysql/internal/mysql/state"
 	"github.com/x7mysql/x7mysql/internal/mysql/wire"
 )
 
@@ -208,7 +209,11 @@ func (r *Rows) Close() error {
 func (r *Rows) drain() {
 	s, c := r.s, &r.s.call
 	done, err := s.link.DrainBuffered()
-	if done {
+	switch ended := c.ctx.Err(); {
+	case done && err == nil && ended != nil && s.tx.Live() && s.tx.Phase() != state.Incidental:
+		r.abandon(ended) // its owner may have missed rows, however many had arrived
+		return
+	case done:
 		r.finish(err)
 		return
 	}
