@@ -43,6 +43,14 @@ type run struct {
 	allowed    []difference
 }
 
+// expand also leaves an id that is chance out of showState.
+func (r *run) expand(text string) string {
+	if r.idIsChance && text == showState.text {
+		text = strings.Replace(text, "LAST_INSERT_ID()", "0", 1)
+	}
+	return r.twin.expand(text)
+}
+
 type interruption int
 
 const (

@@ -30,9 +30,6 @@ func (s statement) run(r *run, on handle) {
 
 // send returns the statement's outcome, with its types if they are wanted and comparable.
 func (s statement) send(ctx context.Context, r *run, on handle, typed bool) string {
-	if r.idIsChance && s.text == showState.text {
-		s.text = strings.Replace(s.text, "LAST_INSERT_ID()", "0", 1)
-	}
 	if r.has(atLimit) && len(s.args) > 0 {
 		typed = false // the server types a literal and a parameter differently
 	}
