@@ -16,14 +16,25 @@ func calledByDatabaseSQL() bool {
 }
 
 // closedByDatabaseSQL tells that it is closing a connection, through any wrappers.
-func closedByDatabaseSQL() bool {
-	var pcs [16]uintptr
+func closedByDatabaseSQL() bool { return strings.Contains(nearestInDatabaseSQL(), "Close") }
+
+// usedByDatabaseSQL tells that it is making a call for the program, through any wrappers, as
+// opposed to waiting for one of those to connect.
+func usedByDatabaseSQL() bool {
+	function := nearestInDatabaseSQL()
+	return strings.HasPrefix(function, "ctxDriver") || strings.Contains(function, "pingDC")
+}
+
+// nearestInDatabaseSQL returns the name of its latest function on the stack, or nothing.
+func nearestInDatabaseSQL() string {
+	var pcs [24]uintptr
 	frames := runtime.CallersFrames(pcs[:runtime.Callers(2, pcs[:])])
 	for more := true; more; {
 		var frame runtime.Frame
-		if frame, more = frames.Next(); strings.HasPrefix(frame.Function, "database/sql.") {
-			return strings.Contains(frame.Function, "Close")
+		frame, more = frames.Next()
+		if function, ok := strings.CutPrefix(frame.Function, "database/sql."); ok {
+			return function
 		}
 	}
-	return false
+	return ""
 }

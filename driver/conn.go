@@ -171,7 +171,8 @@ func (c *conn) rejectIfReadOnly(query string, err error) error {
 
 func (c *conn) Ping(ctx context.Context) error {
 	defer c.pause()
-	return c.use(ctx, "", func(s *session.Session) error { return s.Ping(ctx) })
+	const asHarmless = "SHOW STATUS" // which a failed transaction lets through
+	return c.use(ctx, asHarmless, func(s *session.Session) error { return s.Ping(ctx) })
 }
 
 func (c *conn) Close() error {
@@ -192,7 +193,11 @@ func (c *conn) PrepareContext(ctx context.Context, query string) (driver.Stmt, e
 	defer c.pause()
 	st := &stmt{conn: c, pin: stmtcache.Pin{SQL: query}}
 	err := c.use(c.routeQuery(ctx, query), "", func(s *session.Session) error { return plumbing.Inside(s).Pin(ctx, &st.pin) })
-	if err != nil {
+	switch {
+	case err == nil:
+	case errors.Is(err, c.looseTx.refusal()):
+		st.pin.Params = -1 // the statement may be ROLLBACK, so it is judged when it runs
+	default:
 		return nil, err
 	}
 	return st, nil

@@ -27,6 +27,8 @@ type handle struct {
 	// wrapped is set if a wrapper opened the handle. It may have set the session up in ways
 	// that nothing shows, or may want to choose the server of the next.
 	wrapped bool
+	// setUp is set if it has run a statement on the handle, and lent once database/sql has.
+	setUp, lent bool
 	// seesIdle is set if calls of IsValid reach the handle. Some wrappers hide them, and the
 	// handle then cannot tell a holder that is pausing from one that has left.
 	seesIdle bool
@@ -279,6 +281,10 @@ func (h *handle) use(ctx context.Context, query string, work func(*session.Sessi
 	if h.bad = h.bad || h.looseTx.givenUp(); h.bad {
 		return driver.ErrBadConn
 	}
+	if h.wrapped && !h.lent {
+		h.lent = usedByDatabaseSQL()
+		h.setUp = h.setUp || !h.lent
+	}
 	held, setUp := h.tenure.lease, h.mayBeSetUp()
 	err := h.connector.pool.Run(ctx, &h.tenure.lease, func(s *session.Session) error {
 		asksAboutAnother := h.ran && h.used != h.tenure.lease && recalls(query) || h.sharedLast && sqltext.DiagnosticsRead(query) != 0
@@ -304,7 +310,7 @@ func (h *handle) use(ctx context.Context, query string, work func(*session.Sessi
 // mayBeSetUp tells whether a wrapper may have set the session up with a function call.
 func (h *handle) mayBeSetUp() bool {
 	s := h.tenure.lease.Conn()
-	return h.wrapped && s != nil && plumbing.Inside(s).Residue().Seen(sqltext.Calls)
+	return h.setUp && s != nil && plumbing.Inside(s).Residue().Seen(sqltext.Calls)
 }
 
 func recalls(query string) bool {

@@ -221,6 +221,27 @@ func TestTransactionBegunWithExec(t *testing.T) {
 	})
 }
 
+func TestFailedLooseTransactionTakesAPingAndAPreparedRollback(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		strike, db := e.rival(), e.open()
+		db.SetMaxOpenConns(1)
+		e.exec(db, "BEGIN")
+		e.exec(db, lockRow, 1)
+		e.number(strike(func() error { return e.try(db, lockRow, 2) }), 1213)
+		e.ok(db.Ping())
+		run := func(query string, args ...any) error {
+			stmt, err := db.Prepare(query)
+			e.ok(err)
+			defer stmt.Close()
+			return errOf(stmt.Exec(args...))
+		}
+		e.is(run(insertT, 3), mysqlerr.ErrTxFailed)
+		e.ok(run("ROLLBACK"))
+		e.ok(run(insertT, 4))
+		e.wantIDs("1;2;4", db)
+	})
+}
+
 func TestFailedTransactionEndsWithItsConn(t *testing.T) {
 	each(t, allLinks, func(e *env) {
 		db := e.openOne()

@@ -13,7 +13,6 @@ import (
 	"github.com/x7mysql/x7mysql/internal/mysql/catalog"
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
 	"github.com/x7mysql/x7mysql/internal/mysql/sqltext"
-	"github.com/x7mysql/x7mysql/internal/mysql/state"
 	"github.com/x7mysql/x7mysql/internal/mysql/wire"
 )
 
@@ -210,7 +209,7 @@ func (r *Rows) drain() {
 	s, c := r.s, &r.s.call
 	done, err := s.link.DrainBuffered()
 	switch ended := c.ctx.Err(); {
-	case done && err == nil && ended != nil && s.tx.Live() && s.tx.Phase() != state.Incidental:
+	case done && err == nil && ended != nil && s.tx.Live():
 		r.abandon(ended) // its owner may have missed rows, however many had arrived
 		return
 	case done:
