@@ -24,14 +24,7 @@ import (
 type handle struct {
 	connector *Connector
 	tenure    tenure
-	// wrapped is set if a wrapper opened the handle. It may have set the session up in ways
-	// that nothing shows, or may want to choose the server of the next.
-	wrapped bool
-	// setUp is set if it has run a statement on the handle, and lent once database/sql has.
-	setUp, lent bool
-	// seesIdle is set if calls of IsValid reach the handle. Some wrappers hide them, and the
-	// handle then cannot tell a holder that is pausing from one that has left.
-	seesIdle bool
+	wrapping
 	// idle is set from when a holder is known to have left until the next one comes.
 	idle bool
 	bad  bool
@@ -281,14 +274,10 @@ func (h *handle) use(ctx context.Context, query string, work func(*session.Sessi
 	if h.bad = h.bad || h.looseTx.givenUp(); h.bad {
 		return driver.ErrBadConn
 	}
-	if h.wrapped && !h.lent {
-		h.lent = usedByDatabaseSQL()
-		h.setUp = h.setUp || !h.lent
-	}
+	h.noteCall()
 	held, setUp := h.tenure.lease, h.mayBeSetUp()
 	err := h.connector.pool.Run(ctx, &h.tenure.lease, func(s *session.Session) error {
-		asksAboutAnother := h.ran && h.used != h.tenure.lease && recalls(query) || h.sharedLast && sqltext.DiagnosticsRead(query) != 0
-		if h.bad = asksAboutAnother || setUp && h.tenure.lease != held; h.bad {
+		if h.bad = h.asksAboutLostSession(query) || setUp && h.tenure.lease != held; h.bad {
 			return nil
 		}
 		h.ran, h.used, h.sharedLast = true, h.tenure.lease, false
@@ -311,6 +300,11 @@ func (h *handle) use(ctx context.Context, query string, work func(*session.Sessi
 func (h *handle) mayBeSetUp() bool {
 	s := h.tenure.lease.Conn()
 	return h.setUp && s != nil && plumbing.Inside(s).Residue().Seen(sqltext.Calls)
+}
+
+// asksAboutLostSession tells whether query reads what the holder has left on another session.
+func (h *handle) asksAboutLostSession(query string) bool {
+	return h.ran && h.used != h.tenure.lease && recalls(query) || h.sharedLast && sqltext.DiagnosticsRead(query) != 0
 }
 
 func recalls(query string) bool {

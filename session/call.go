@@ -48,7 +48,7 @@ type sent struct {
 	ok     bool // false if there is none
 	// several is set for a batch's window, of which part can run although the rest is refused.
 	several bool
-	// atLimit is the Plan's.
+	// atLimit is set if it went as text only because the server could prepare no more.
 	atLimit bool
 }
 

@@ -18,7 +18,8 @@ type bodyScan struct {
 	inQuery bool
 	// releases is set by RELEASE_LOCK and its kin.
 	releases, readsTables bool
-	hasExists             bool
+	// hasExists is set from the first EXISTS.
+	hasExists bool
 }
 
 func (l *lexer) body(traits Traits, verb token) Traits {
@@ -120,7 +121,7 @@ func (b *bodyScan) symbol(t token, l *lexer) {
 		if b.atKey || b.depth >= 64 {
 			b.traits |= Drifts // a number here names a column, and MariaDB keeps the first
 		}
-		if b.hasExists && b.depth > 0 && b.atLimit() {
+		if b.hasExists && b.depth > 0 && b.atRowCount() {
 			b.traits |= Drifts // MariaDB rewrites the limit of an EXISTS by its first value
 		}
 		if b.traits.Has(PlainValues) && !b.isWholeValue(l.peek()) {
@@ -129,8 +130,8 @@ func (b *bodyScan) symbol(t token, l *lexer) {
 	}
 }
 
-// atLimit tells whether the next token is a count of rows to return or to skip.
-func (b *bodyScan) atLimit() bool {
+// atRowCount tells whether the next token is a count of rows to return or to skip.
+func (b *bodyScan) atRowCount() bool {
 	prev := b.before[0]
 	return prev.is("LIMIT") || prev.is("OFFSET") || prev.is("FIRST") || prev.is("NEXT") || b.before[2].is("LIMIT")
 }

@@ -5,8 +5,29 @@ import (
 	"strings"
 )
 
-// database/sql does not tell a driver that it is wrapped, so the stack is asked. If these stop
-// finding it there, connections are only closed more often.
+// wrapping is what a handle knows of any wrapper between it and database/sql. Nothing tells a
+// driver of one, so the stack is asked. If that stops showing database/sql's functions,
+// connections are only closed more often.
+type wrapping struct {
+	// wrapped is set if a wrapper opened the handle. It may have set the session up in ways
+	// that nothing shows, or may want to choose the server of the next.
+	wrapped bool
+	// seesIdle is set if calls of IsValid reach the handle. Some wrappers hide them, and the
+	// handle then cannot tell a holder that is pausing from one that has left.
+	seesIdle bool
+	// setUp is set if the wrapper has made a call of its own before the program's first.
+	setUp bool
+	// lent is set once the program has made one.
+	lent bool
+}
+
+// noteCall comes before each call on the handle.
+func (w *wrapping) noteCall() {
+	if w.wrapped && !w.lent {
+		w.lent = usedByDatabaseSQL()
+		w.setUp = w.setUp || !w.lent
+	}
+}
 
 // calledByDatabaseSQL tells that no wrapper stands between it and our caller.
 func calledByDatabaseSQL() bool {
