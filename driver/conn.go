@@ -195,12 +195,18 @@ func (c *conn) PrepareContext(ctx context.Context, query string) (driver.Stmt, e
 	err := c.use(c.routeQuery(ctx, query), "", func(s *session.Session) error { return plumbing.Inside(s).Pin(ctx, &st.pin) })
 	switch {
 	case err == nil:
-	case errors.Is(err, c.looseTx.refusal()):
-		st.pin.Params = -1 // the statement may be ROLLBACK, so it is judged when it runs
+	case errors.Is(err, c.looseTx.refusal()) && windsUp(query):
+		st.pin.Params = -1 // it writes nothing, so it can be prepared when it runs
 	default:
 		return nil, err
 	}
 	return st, nil
+}
+
+// windsUp tells a statement that gives up a failed transaction or a named lock, or is a SHOW.
+func windsUp(query string) bool {
+	traits := sqltext.Classify(query, false)
+	return traits.IsRollback() || traits == sqltext.Begins || traits.Has(sqltext.Tidies) && traits.Has(sqltext.Simple)
 }
 
 func (c *conn) Begin() (driver.Tx, error) {

@@ -274,7 +274,6 @@ func (h *handle) use(ctx context.Context, query string, work func(*session.Sessi
 	if h.bad = h.bad || h.looseTx.givenUp(); h.bad {
 		return driver.ErrBadConn
 	}
-	h.noteCall()
 	held, setUp := h.tenure.lease, h.mayBeSetUp()
 	err := h.connector.pool.Run(ctx, &h.tenure.lease, func(s *session.Session) error {
 		if h.bad = h.asksAboutLostSession(query) || setUp && h.tenure.lease != held; h.bad {
@@ -299,7 +298,7 @@ func (h *handle) use(ctx context.Context, query string, work func(*session.Sessi
 // mayBeSetUp tells whether a wrapper may have set the session up with a function call.
 func (h *handle) mayBeSetUp() bool {
 	s := h.tenure.lease.Conn()
-	return h.setUp && s != nil && plumbing.Inside(s).Residue().Seen(sqltext.Calls)
+	return h.wrapped && s != nil && plumbing.Inside(s).Residue().Seen(sqltext.Calls)
 }
 
 // asksAboutLostSession tells whether query reads what the holder has left on another session.

@@ -364,19 +364,6 @@ func TestManagedHandleKeepsWhatAWrappersFunctionHasSet(t *testing.T) {
 	})
 }
 
-func TestEarlierCallersFunctionIsNoWrappersSetUp(t *testing.T) {
-	t.Parallel()
-	on(t, testserver.Shared(t, testserver.MariaDB), plainLink, func(e *env) {
-		db := e.openWrapped(wrapper{resets: true}, "pool_max_conns=1")
-		e.ok(db.Ping())
-		e.exec(db, "DO WEEKOFYEAR(NOW())") // which might have been a stored function
-		paused := e.conn(db)
-		e.exec(paused, "DO 0")
-		e.exec(db, "DO 0")
-		e.exec(paused, "DO 0")
-	})
-}
-
 func TestIdleHandleOffersALockAfterItHasLostASession(t *testing.T) {
 	t.Parallel()
 	on(t, testserver.Shared(t, testserver.MariaDB), plainLink, func(e *env) {

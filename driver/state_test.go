@@ -235,7 +235,8 @@ func TestFailedLooseTransactionTakesAPingAndAPreparedRollback(t *testing.T) {
 			defer stmt.Close()
 			return errOf(stmt.Exec(args...))
 		}
-		e.is(run(insertT, 3), mysqlerr.ErrTxFailed)
+		e.is(errOf(db.Prepare(insertT)), mysqlerr.ErrTxFailed) // a later prepare could be in another database
+		e.ok(run("DO RELEASE_LOCK(?)", e.data.Name))
 		e.ok(run("ROLLBACK"))
 		e.ok(run(insertT, 4))
 		e.wantIDs("1;2;4", db)
