@@ -13,8 +13,7 @@ import (
 )
 
 func TestRepeatedQueryIsOneRoundTrip(t *testing.T) {
-	eachAlone(t, allLinks, func(e *env) {
-		e.needsCache()
+	eachAlone(t, directLinks, func(e *env) {
 		db, proxy := e.openProxied("pool_max_conns=1", "checkConnLiveness=false")
 		e.want("1", db, "SELECT ? + 1", 0)
 		before := proxy.RoundTrips()
@@ -40,8 +39,7 @@ func TestTextWithoutArgumentsIsNeverPrepared(t *testing.T) {
 }
 
 func TestCacheEvictsTheLeastRecentlyUsed(t *testing.T) {
-	each(t, allLinks, func(e *env) {
-		e.needsCache()
+	each(t, directLinks, func(e *env) {
 		for size, want := range map[string][2]int{"2": {4, 2}, "0": {6, 6}} {
 			db := e.openOne("statement_cache=" + size)
 			for _, n := range []string{"1", "2", "1", "3", "1", "2"} {
@@ -80,8 +78,7 @@ func TestCachedStatementFollowsTheSession(t *testing.T) {
 
 // MySQL 8 fixes a variable's type when the statement is prepared.
 func TestStatementWithAVariableIsNotCached(t *testing.T) {
-	each(t, allLinks, func(e *env) {
-		e.needsCache()
+	each(t, directLinks, func(e *env) {
 		db := e.openOne()
 		for _, value := range []string{"1", "text"} {
 			e.exec(db, "SET @v = "+strings.Replace(value, "text", "'text'", 1))

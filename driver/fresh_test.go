@@ -1,6 +1,7 @@
 package driver_test
 
 import (
+	"context"
 	"database/sql"
 	"fmt"
 	"math"
@@ -9,7 +10,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/x7mysql/x7mysql/driver"
 	"github.com/x7mysql/x7mysql/internal/testkit/testserver"
+	"github.com/x7mysql/x7mysql/session"
 )
 
 func TestCachedStatementAnswersAsAFreshOne(t *testing.T) {
@@ -68,6 +71,9 @@ func TestQueryCacheGetsNoResultWithoutItsTypes(t *testing.T) {
 				e.Error("the query cache was not used")
 			}
 
+			if e.link != plain {
+				return // nothing is cached there
+			}
 			optedOut := e.openOne("query_cache_type=OFF")
 			e.want("11", optedOut, sum, 1)
 			e.want("12", optedOut, sum, 2)
@@ -334,7 +340,7 @@ func TestCachedStatementSeesATemporaryTableThatHidesAView(t *testing.T) {
 }
 
 func TestCachedStatementSeesATemporaryTableFromHiddenCode(t *testing.T) {
-	each(t, []string{plain, "session_reset=true", "pool_max_conns=1"}, func(e *env) {
+	each(t, []string{plain, "session_reset=true", "pool_max_conns=1", compressed, "proxy=true"}, func(e *env) {
 		setUp := e.open()
 		e.tableT(setUp)
 		for _, definition := range []string{
@@ -342,19 +348,52 @@ func TestCachedStatementSeesATemporaryTableFromHiddenCode(t *testing.T) {
 			"CREATE FUNCTION shadow() RETURNS INT BEGIN CREATE TEMPORARY TABLE v (id INT, v INT); RETURN 1; END",
 			"CREATE FUNCTION failing() RETURNS INT BEGIN DO shadow(); SIGNAL SQLSTATE '45000'; RETURN 1; END",
 			"CREATE VIEW shadowing AS SELECT shadow()",
-			"CREATE TABLE fuse (id INT)",
+			"CREATE VIEW broken AS SELECT failing()",
+			"CREATE TABLE fuse (id INT PRIMARY KEY)",
 			"CREATE TRIGGER lit BEFORE INSERT ON fuse FOR EACH ROW DO shadow()",
 		} {
 			e.exec(setUp, definition)
 		}
 		conn := e.conn(e.open())
-		for i, cause := range []string{"SELECT shadow()", "SELECT * FROM shadowing", "INSERT INTO fuse VALUES (1)", "SELECT failing()"} {
-			e.exec(conn, "INSERT INTO v VALUES (?, 0)", i)
-			_, _ = read(conn.QueryContext(e.ctx, cause)) // the DROP shows that it has done its work
-			e.exec(conn, "INSERT INTO v VALUES (?, 0)", 10+i)
+		const light = "INSERT INTO fuse VALUES (1)" // which fails the second time
+		query := func(text string) func() { return func() { _, _ = read(conn.QueryContext(e.ctx, text)) } }
+		inBatch := func() {
+			var batch session.Batch
+			batch.Queue(light)
+			batch.Queue("DO 0")
+			e.number(driver.SendBatch(e.ctx, conn, &batch), 1062)
+		}
+		for i, cause := range []func(){
+			query("SELECT shadow()"), query("SELECT * FROM shadowing"), query(light),
+			query("SELECT failing()"), query("SELECT * FROM broken"), query(light), inBatch,
+		} {
+			e.exec(conn, insertV, i)
+			e.want("1", conn, countV, i)
+			cause() // the DROP shows that it has done its work
+			e.want("0", conn, countV, i)
+			e.exec(conn, insertV, 10+i)
 			e.exec(conn, "DROP TEMPORARY TABLE v")
 		}
-		e.wantIDs("0;1;2;3", setUp)
+		e.wantIDs("0;1;2;3;4;5;6", setUp)
+	})
+}
+
+const insertV, countV = "INSERT INTO v VALUES (?, 0)", "SELECT COUNT(*) FROM v WHERE id = ?"
+
+func TestCachedStatementSeesATemporaryTableFromACancelledWrite(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		conn := e.conn(e.open())
+		e.tableT(conn)
+		e.exec(conn, "CREATE VIEW v AS SELECT * FROM t")
+		e.exec(conn, "CREATE TABLE fuse (id INT)")
+		e.exec(conn, `CREATE TRIGGER lit BEFORE INSERT ON fuse FOR EACH ROW BEGIN
+			CREATE TEMPORARY TABLE v (id INT, v INT); LOOP DO BENCHMARK(1e7, 1); END LOOP; END`)
+		e.exec(conn, insertV, 1)
+		e.want("1", conn, countV, 1)
+		e.is(e.cancelWhenRunning("DO BENCHMARK%", func(ctx context.Context) error {
+			return errOf(conn.ExecContext(ctx, "INSERT INTO fuse VALUES (1)"))
+		}), context.Canceled)
+		e.want("0", conn, countV, 1)
 	})
 }
 

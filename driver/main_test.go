@@ -193,14 +193,6 @@ func (e *env) counter(q querier, name string) (n int) {
 	return n
 }
 
-// needsCache skips a test where nothing is cached: go-sql-driver hides the types that recent
-// MySQL derives for placeholders.
-func (e *env) needsCache() {
-	if e.link == compressed && e.srv.Flavor.IsRecentMySQL() {
-		e.Skip("no statement is cached on this link")
-	}
-}
-
 // insertPrepares returns how often an INSERT is prepared for so many calls.
 func (e *env) insertPrepares(calls int) int {
 	if e.srv.Flavor.IsRecentMySQL() {

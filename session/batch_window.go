@@ -216,6 +216,9 @@ func (r *windowReader) readStatement(slot slot) error {
 	s := r.s
 	s.call.sent.atLimit = slot.sent.atLimit
 	statementErr, readErr := r.deliver(r.batch.queue[slot.index], slot.sent.traits, s.link.Pipe().Receive())
+	if statementErr != nil {
+		s.distrustCache()
+	}
 	if statementErr != nil && r.stopped() {
 		if r.txEnded == nil {
 			r.blame = slot.index

@@ -274,7 +274,7 @@ func (s *Session) record(statement sent) {
 	if statement.traits.Has(sqltext.Rebinds | sqltext.Defines) { // a temporary table can be renamed over a view
 		s.cache.Invalidate()
 	}
-	if statement.traits.Has(sqltext.CachesResults) && server.MayCacheMetadata(s.link, &s.server) {
+	if statement.traits.Has(sqltext.CachesResults) {
 		s.doubtQueryCache()
 	}
 	if statement.traits.Has(sqltext.Relocates) {
@@ -309,7 +309,9 @@ func (s *Session) follow(traits sqltext.Traits, err error) error {
 		}
 	}
 	s.hearChange(traits)
-	s.presumeChange(traits, err)
+	if err != nil && c.sent.ok && !s.fetchesReport(traits) {
+		s.distrustCache()
+	}
 	status, seen := s.link.Status()
 	if s.tx.Answered(state.Answer{Traits: traits, Err: err, Status: status, Seen: seen}) {
 		const inXA = 1399 // which its owner must roll back by name
@@ -359,6 +361,7 @@ func (s *Session) end(err error) error {
 		s.cache.Tidy()
 	}
 	if cutShort || lost {
+		s.distrustCache()
 		unsent := mysqlerr.SafeToRetry(err) && !c.sent.effect().IsRollback()
 		if err = s.tx.Unanswered(c.sent.effect(), err); unsent && s.tx.Refusal() != nil {
 			err = s.tx.Refusal() // sending it again would be outside its transaction

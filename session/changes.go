@@ -31,14 +31,7 @@ func (s *Session) hearChange(traits sqltext.Traits) {
 	}
 }
 
-// presumeChange goes by the text of a statement that came to err, if no report of it has come.
-func (s *Session) presumeChange(traits sqltext.Traits, err error) {
-	runsProcedure := traits.Has(sqltext.Compound) && traits.Has(sqltext.State)
-	if !s.tracked && runsProcedure || err != nil && !s.fetchesReport(traits) && traits.Has(sqltext.Compound|sqltext.Calls) {
-		s.distrustCache()
-	}
-}
-
+// distrustCache follows a change, or a statement that ended without a report, as one that fails does.
 func (s *Session) distrustCache() {
 	if s.cache.InvalidateAllButCalls(); s.server.HasQueryCache && !s.cache.SkipsSelects() {
 		s.doubtQueryCache()
@@ -47,8 +40,10 @@ func (s *Session) distrustCache() {
 
 // doubtQueryCache takes the query cache to be on until the server can be asked.
 func (s *Session) doubtQueryCache() {
-	s.cache.SkipSelects(true)
-	s.queryCacheInDoubt = true
+	if s.tracked && s.link.Pipe().CachesMetadata() {
+		s.cache.SkipSelects(true)
+		s.queryCacheInDoubt = true
+	}
 }
 
 // askAboutQueryCache needs an idle link.

@@ -70,20 +70,17 @@ func (c *Connector) Connect(ctx context.Context) (s *Session, err error) {
 	if s.link, s.server, err = c.dial(ctx, s.mysql); err != nil {
 		return nil, err
 	}
-	s.cache = stmtcache.New(s.link, c.cfg.StatementCache, cmp.Or(s.server.Identity, s.mysql.Addr), s.server.MaxStatements)
-	if s.server.DerivesTypes() {
-		s.cache.ExpectCoercion(s.link.Options().Times)
-	}
-	s.requests = request.Builder{
-		Link: s.link, Cache: s.cache,
-		Interpolate: s.mysql.InterpolateParams, MultiStatements: s.mysql.MultiStatements, Pipelined: s.pipelines(),
-		KeepsWarnings: s.server.MariaDB(),
-	}
 	s.watcher = cancel.NewWatcher(s.link, c.killer(&s.server))
 	err = link.Within(ctx, s.link, func() error {
 		s.tracked = server.Track(s.link, &s.server)
 		return s.watcher.Closed()
 	})
+	s.cache = c.newCache(s)
+	s.requests = request.Builder{
+		Link: s.link, Cache: s.cache,
+		Interpolate: s.mysql.InterpolateParams, MultiStatements: s.mysql.MultiStatements, Pipelined: s.pipelines(),
+		KeepsWarnings: s.server.MariaDB(),
+	}
 	if err == nil {
 		err = c.setUp(ctx, s)
 	}
@@ -92,6 +89,20 @@ func (c *Connector) Connect(ctx context.Context) (s *Session, err error) {
 		return nil, err
 	}
 	return s, nil
+}
+
+// newCache returns a cache that keeps nothing unless the server reports changes to the session.
+// Any statement may run stored code that changes what the cached ones should mean.
+func (c *Connector) newCache(s *Session) *stmtcache.Cache {
+	capacity := 0
+	if s.tracked {
+		capacity = c.cfg.StatementCache
+	}
+	cache := stmtcache.New(s.link, capacity, cmp.Or(s.server.Identity, s.mysql.Addr), s.server.MaxStatements)
+	if s.server.DerivesTypes() {
+		cache.ExpectCoercion(s.link.Options().Times)
+	}
+	return cache
 }
 
 // Close closes the kill connections. Sessions that are still open keep working,

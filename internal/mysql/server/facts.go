@@ -3,7 +3,6 @@
 package server
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -21,7 +20,7 @@ type Facts struct {
 	ConnectedAt time.Time
 	Version     string
 	// Itself is set if the far end is the server, or only relays its bytes. Otherwise it
-	// may be a proxy that shares server connections, and nothing after HasQueryCache is known.
+	// may be a proxy that shares server connections, and nothing further is known.
 	Itself bool
 	// CachesResults is set if the session may be using MariaDB's query cache, and HasQueryCache
 	// if it could turn that on.
@@ -87,33 +86,10 @@ type Address struct {
 	proxied atomic.Pointer[string]
 }
 
-// Introduce learns the Facts of a new connection. It changes nothing in the session.
+// Introduce learns the Facts of a new connection, and changes nothing in the session. It names no
+// variable until it knows the far end to be the server. A proxy would tie the connection to one of
+// the server's for that.
 func (a *Address) Introduce(l link.Link) (Facts, error) {
-	f, err := a.identify(l)
-	if err != nil || f.Itself || !MayCacheMetadata(l, &f) {
-		return f, err
-	}
-	// A proxy that passes this much of MariaDB's protocol on also passes on its query cache's fault.
-	answers, err := ask(l, []question{versionQuestion, sessionQueryCache, globalQueryCache})
-	f.Version = cmp.Or(f.Version, answers[versionQuestion.name]) // go-sql-driver hides the greeting
-	f.learnQueryCache(answers)
-	if _, answered := answers[sessionQueryCache.name]; !answered && (l.Pipe() != nil || f.MariaDB()) {
-		f.CachesResults = true
-	}
-	return f, err
-}
-
-// MayCacheMetadata tells whether a result may come without its column types.
-func MayCacheMetadata(l link.Link, f *Facts) bool {
-	if pipe := l.Pipe(); pipe != nil {
-		return pipe.CachesMetadata()
-	}
-	return f.MariaDB() || f.Version == ""
-}
-
-// identify names no variable until it knows the far end to be the server. A proxy would tie the
-// connection to one of the server's for that.
-func (a *Address) identify(l link.Link) (Facts, error) {
 	greeting, _ := l.Greeting()
 	f := Facts{ConnectedAt: time.Now(), Version: strings.TrimPrefix(greeting.Version, "5.5.5-")}
 	if version := a.proxied.Load(); version != nil {
@@ -176,10 +152,6 @@ func (a *Address) judge(l link.Link, f *Facts, answers map[string]string) error 
 	return nil
 }
 
-func (f *Facts) learnQueryCache(answers map[string]string) {
-	f.CachesResults, f.HasQueryCache = answers[sessionQueryCache.name] == "1", answers[globalQueryCache.name] == "1"
-}
-
 func (f *Facts) learn(answers map[string]string) {
 	if answers["host"] != "" || answers["uuid"] != "" {
 		f.Identity = strings.Join([]string{answers["host"], answers["port"], answers["id"], answers["data"], answers["uuid"]}, " ")
@@ -187,7 +159,7 @@ func (f *Facts) learn(answers map[string]string) {
 	f.Clock, _ = strconv.ParseInt(answers["clock"], 10, 64)
 	f.MaxStatements, _ = strconv.Atoi(answers["statements"])
 	f.LimitsConnections = answers["own_limit"] != "0"
-	f.learnQueryCache(answers)
+	f.CachesResults, f.HasQueryCache = answers[sessionQueryCache.name] == "1", answers[globalQueryCache.name] == "1"
 	f.Writable = answers["locked"] == "0" && answers["innodb_locked"] != "1"
 	f.AutocommitOff, f.RollbackOnTimeout = answers["autocommit"] == "0", answers["rollback_all"] == "1"
 

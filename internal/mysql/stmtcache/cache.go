@@ -198,22 +198,20 @@ func (c *Cache) count(change int) {
 }
 
 // Invalidate discards all that is cached, as the texts may now mean something else.
-func (c *Cache) Invalidate() {
-	for c.recency.Len() > 0 {
-		c.Discard(c.oldest())
-	}
-	for _, s := range c.pinned {
-		s.unfit = true // for anyone but its owner
-	}
-}
+func (c *Cache) Invalidate() { c.invalidateAllBut(0) }
 
 // InvalidateAllButCalls is Invalidate after stored code, which leaves a procedure's name its meaning.
-func (c *Cache) InvalidateAllButCalls() {
+func (c *Cache) InvalidateAllButCalls() { c.invalidateAllBut(sqltext.Compound) }
+
+func (c *Cache) invalidateAllBut(spared sqltext.Traits) {
 	for place := c.recency.Front(); place != nil; {
 		s := place.Value.(*Statement)
-		if place = place.Next(); !s.Traits.Has(sqltext.Compound) {
+		if place = place.Next(); !s.Traits.Has(spared) {
 			c.Discard(s)
 		}
+	}
+	for _, s := range c.pinned {
+		s.unfit = s.unfit || !s.Traits.Has(spared) // for anyone but its owner
 	}
 }
 
