@@ -53,6 +53,56 @@ func TestHiddenStateNeverReachesTheNextBorrower(t *testing.T) {
 	})
 }
 
+// limitTo leaves the test's account only these privileges, so that it can read no stored code.
+func (e *env) limitTo(privileges string) {
+	e.asRoot("REVOKE ALL PRIVILEGES, GRANT OPTION FROM "+e.data.User, "GRANT "+privileges+" ON $.* TO "+e.data.User)
+}
+
+func TestUnreadableViewLeavesNothingForTheNextBorrower(t *testing.T) {
+	each(t, []string{plain, compressed}, func(e *env) {
+		e.asRoot("CREATE FUNCTION $.remember() RETURNS INT BEGIN SELECT 1 INTO @v; RETURN 0; END",
+			"CREATE VIEW $.remembering AS SELECT $.remember() AS r")
+		e.limitTo("SELECT")
+		e.eachHandOver(func(first, second *sql.DB) {
+			e.want("0", first, "SELECT r FROM remembering")
+			e.want("NULL", second, "SELECT @v")
+		})
+	})
+}
+
+func TestClosingAConnectionFreesWhatAnUnseenTriggerTook(t *testing.T) {
+	each(t, []string{plain, compressed}, func(e *env) {
+		e.asRoot("CREATE TABLE $.t (id INT, v INT)")
+		e.limitTo("SELECT, INSERT")
+		db := e.openOne()
+		writer, reader := e.conn(db), e.conn(db)
+		e.exec(writer, insertT, 1)
+		e.ok(writer.Close())
+		e.want("1", reader, "SELECT id FROM t") // by when the pool has read the catalog
+		e.ok(reader.Close())
+		e.asRoot("CREATE TRIGGER $.unseen BEFORE INSERT ON $.t FOR EACH ROW SELECT GET_LOCK('$', 20) INTO @v")
+
+		wantFreed := func() {
+			e.Helper()
+			db.SetMaxIdleConns(0)
+			testserver.Eventually(e, "the lock to be freed", func() bool {
+				return e.text(e.srv.Admin(), "SELECT IS_FREE_LOCK(?)", e.data.Name) == "1"
+			})
+			e.want("NULL", db, "SELECT @v")
+			db.SetMaxIdleConns(2)
+		}
+		e.exec(db, insertT, 2)
+		wantFreed()
+
+		writer, reader = e.conn(db), e.conn(db)
+		e.exec(writer, insertT, 3)
+		e.ok(writer.Close())
+		e.want("3", reader, "SELECT COUNT(*) FROM t") // which takes the session over
+		e.ok(reader.Close())
+		wantFreed()
+	})
+}
+
 func TestHandOverKeepsTheAccountsLimits(t *testing.T) {
 	each(t, plainLink, func(e *env) {
 		limit := func(to string) { e.srv.Exec(e, "ALTER USER '"+e.data.User+"'@'%' WITH "+to) }

@@ -45,7 +45,7 @@ func NewConnector(cfg Config) (*Connector, error) {
 // newConnector takes a normalized cfg.
 func newConnector(cfg Config, policy adapter.Policy) (_ *Connector, err error) {
 	c := &Connector{cfg: cfg, policy: policy}
-	c.dialer.DirectOnly, c.address.Proxy, c.verdicts.Strict = cfg.DisableLocalFiles, cfg.Proxy, policy.Strict
+	c.dialer.DirectOnly, c.address.Proxy, c.verdicts.SkipWrites = cfg.DisableLocalFiles, cfg.Proxy, policy.Strict
 	c.control, err = control.New(func(ctx context.Context) (link.Link, server.Facts, error) {
 		mysqlCfg, err := c.beforeConnect(ctx)
 		if err != nil {

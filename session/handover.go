@@ -100,18 +100,26 @@ func (in inside) IsClean() bool { return !in.knownDirty() && in.prove(nil) }
 
 // prove tells whether the holder's statements have left no state. It asks the server on l
 // what it does not know, or says false if l is nil.
+//
+// A session that only changes hands, as database/sql's own connections do unreset, may pass on what
+// the account can see. A reset after each write would halve a busy pool's throughput.
 func (in inside) prove(l link.Link) bool {
 	s := in.s
 	texts, complete := s.residue.Unproven()
 	if !complete || s.residue.HasState() || s.residue.WasCutShort() {
 		return false
 	}
+	needed, worst := catalog.Plausible, catalog.Proven
+	if s.connector.policy.Strict || s.residue.WasAbandoned() {
+		needed = catalog.Proven
+	}
 	for sql, writes := range texts {
-		if !s.connector.verdicts.Clean(l, catalog.Statement{SQL: sql, Database: s.setUp.database, Writes: writes}) {
+		worst = min(worst, s.connector.verdicts.On(l, catalog.Statement{SQL: sql, Database: s.setUp.database, Writes: writes}))
+		if worst < needed {
 			return false
 		}
 	}
-	s.residue.Proven()
+	s.residue.Cleared(worst < catalog.Proven)
 	s.history.forget()
 	return true
 }

@@ -30,7 +30,7 @@ type snapshot struct {
 
 // code is what a name sets off.
 type code struct {
-	// leavesState is set unless its body shows that it does not, by itself.
+	// leavesState is set unless the account can read its body, and that shows no state by itself.
 	leavesState bool
 	onWrite     bool
 	names       sqltext.Names
@@ -76,7 +76,7 @@ func readCode(l link.Link, database []string, withWrites bool) (map[string][]cod
 			names, _ := sqltext.NamesIn(row["body"])
 			name := strings.ToLower(row["name"])
 			found[name] = append(found[name], code{
-				leavesState: from.body == "" || sqltext.MayLeaveState(row["body"]),
+				leavesState: row["body"] == "" || sqltext.MayLeaveState(row["body"]),
 				onWrite:     from == triggers || from == numbered,
 				names:       names,
 			})
@@ -93,9 +93,13 @@ type search struct {
 	missing []string
 }
 
-// findsNothing tells whether names, met in database, lead to nothing that may leave state.
-// It follows views and triggers to the given depth.
-func (s *search) findsNothing(database string, names sqltext.Names, depth int) bool {
+// follow judges what names, met in database, lead to. It follows views and triggers to the
+// given depth.
+func (s *search) follow(database string, names sqltext.Names, depth int) Verdict {
+	verdict := Proven
+	if s.writes {
+		verdict = Plausible
+	}
 	for _, in := range append([]string{database}, names.Qualifiers...) {
 		in = strings.ToLower(in)
 		byName, taken := s.code[in]
@@ -104,11 +108,15 @@ func (s *search) findsNothing(database string, names sqltext.Names, depth int) b
 		}
 		for _, name := range names.All {
 			for _, c := range byName[strings.ToLower(name)] {
-				if (s.writes || !c.onWrite) && (c.leavesState || depth == 0 || !s.findsNothing(in, c.names, depth-1)) {
-					return false
+				if c.onWrite && !s.writes {
+					continue
 				}
+				if c.leavesState || depth == 0 || s.follow(in, c.names, depth-1) == Suspect {
+					return Suspect
+				}
+				verdict = Plausible
 			}
 		}
 	}
-	return true
+	return verdict
 }

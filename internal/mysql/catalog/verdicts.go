@@ -26,17 +26,26 @@ const (
 type Statement struct {
 	SQL, Database string
 	Writes        bool
-
-	// onlyTables lets no view pass, however harmless.
-	onlyTables bool
 }
+
+// Verdict is how well it is known that a statement leaves no state. A greater one is better.
+type Verdict uint8
+
+const (
+	// Suspect is a statement that may leave state, or about which nothing is known.
+	Suspect Verdict = iota
+	// Plausible is a write, or a read of a view, behind which the account sees nothing that leaves
+	// state. It cannot always see the triggers, or what a view's own names stand for.
+	Plausible
+	// Proven is a read of plain tables.
+	Proven
+)
 
 // Verdicts tells which statements leave no state in a session, for all the sessions of one
 // address. It is safe for concurrent use.
 type Verdicts struct {
-	// Strict takes nothing on trust: only a read of plain tables passes. Otherwise a
-	// statement passes unless the account can see something behind it that may leave state.
-	Strict bool
+	// SkipWrites makes every write Suspect, which spares the server a look at its triggers.
+	SkipWrites bool
 
 	current atomic.Pointer[judged]
 	// taking is set while a snapshot is taken. It ends when that is no longer worth a wait.
@@ -46,23 +55,22 @@ type Verdicts struct {
 // judged is a snapshot, and the verdicts that have been drawn from it.
 type judged struct {
 	*snapshot
-	mu    sync.RWMutex
-	clean map[Statement]bool
+	mu       sync.RWMutex
+	verdicts map[Statement]Verdict
 }
 
-// Clean tells whether a statement leaves no state. It asks the server on l if it must, or
-// says false if l is nil.
-func (v *Verdicts) Clean(l link.Link, statement Statement) bool {
-	if v.Strict && statement.Writes {
-		return false // an account cannot always see the triggers
+// On judges a statement. It asks the server on l if it must, or says Suspect if l is nil.
+func (v *Verdicts) On(l link.Link, statement Statement) Verdict {
+	if v.SkipWrites && statement.Writes {
+		return Suspect
 	}
 	for range maxDepth + 2 {
 		j := v.current.Load()
 		var missing []string
 		if j != nil && time.Now().Before(j.expiry) {
-			var clean bool
-			if clean, missing = v.judge(l, j, statement); len(missing) == 0 {
-				return clean
+			var verdict Verdict
+			if verdict, missing = j.judge(l, statement); len(missing) == 0 {
+				return verdict
 			}
 		} else if j != nil && time.Now().Before(j.nextAt) {
 			break
@@ -74,7 +82,7 @@ func (v *Verdicts) Clean(l link.Link, statement Statement) bool {
 			break
 		}
 	}
-	return false
+	return Suspect
 }
 
 // ReadsOnlyTables tells whether a read names no view and no function, if that is known
@@ -84,43 +92,42 @@ func (v *Verdicts) ReadsOnlyTables(sql, database string) (only, known bool) {
 	if j == nil || !time.Now().Before(j.expiry) {
 		return false, false
 	}
-	only, missing := v.judge(nil, j, Statement{SQL: sql, Database: database, onlyTables: true})
-	return only, len(missing) == 0
+	verdict, missing := j.judge(nil, Statement{SQL: sql, Database: database})
+	return verdict == Proven, len(missing) == 0
 }
 
 // judge returns a verdict, or the databases without which there can be none.
-func (v *Verdicts) judge(l link.Link, j *judged, statement Statement) (clean bool, missing []string) {
+func (j *judged) judge(l link.Link, statement Statement) (verdict Verdict, missing []string) {
 	j.mu.RLock()
-	clean, known := j.clean[statement]
+	verdict, known := j.verdicts[statement]
 	j.mu.RUnlock()
 	if known || j.failed {
-		return clean, nil
+		return verdict, nil
 	}
 	if names, ok := sqltext.NamesIn(statement.SQL); ok {
-		s, depth := search{snapshot: j.snapshot, writes: statement.Writes}, maxDepth
-		if v.Strict || statement.onlyTables {
-			depth = 0
-		}
-		if clean = s.findsNothing(statement.Database, names, depth); clean && len(s.missing) > 0 {
-			return false, s.missing
+		s := search{snapshot: j.snapshot, writes: statement.Writes}
+		if verdict = s.follow(statement.Database, names, maxDepth); verdict != Suspect && len(s.missing) > 0 {
+			return Suspect, s.missing
 		}
 	}
 	// What looks like a call is of a built-in function, or of one that is newer than the snapshot.
-	if clean && sqltext.Classify(statement.SQL, false).Has(sqltext.Calls) {
+	if verdict != Suspect && sqltext.Classify(statement.SQL, false).Has(sqltext.Calls) {
 		if l == nil {
-			return false, nil
+			return Suspect, nil
 		}
-		clean = NamesOnlyTables(l, statement.SQL, statement.Database, false)
+		if !NamesOnlyTables(l, statement.SQL, statement.Database, false) {
+			verdict = Suspect
+		}
 	}
 	if len(statement.SQL) <= maxTextKey {
 		j.mu.Lock()
 		defer j.mu.Unlock()
-		if len(j.clean) >= maxVerdicts {
-			clear(j.clean)
+		if len(j.verdicts) >= maxVerdicts {
+			clear(j.verdicts)
 		}
-		j.clean[statement] = clean
+		j.verdicts[statement] = verdict
 	}
-	return clean, nil
+	return verdict, nil
 }
 
 // renew replaces old with a snapshot that has its databases and more, unless another
@@ -142,7 +149,7 @@ func (v *Verdicts) renew(l link.Link, old *judged, more []string) {
 		more = slices.AppendSeq(more, maps.Keys(old.code))
 	}
 	slices.Sort(more)
-	fresh := &judged{snapshot: takeSnapshot(l, slices.Compact(more), !v.Strict), clean: make(map[Statement]bool)}
+	fresh := &judged{snapshot: takeSnapshot(l, slices.Compact(more), !v.SkipWrites), verdicts: make(map[Statement]Verdict)}
 	v.current.CompareAndSwap(old, fresh)
 }
 

@@ -42,11 +42,11 @@ func TestOthersWaitOnlyForAQuickSnapshot(t *testing.T) {
 	for delay, wantClean := range map[time.Duration]bool{patience / 2: true, time.Hour: false} {
 		synctest.Test(t, func(t *testing.T) {
 			var v Verdicts
-			go v.Clean(&emptyCatalog{delay: delay}, plainRead)
+			go v.On(&emptyCatalog{delay: delay}, plainRead)
 			synctest.Wait()
 			start, other := time.Now(), new(emptyCatalog)
 			for range 3 {
-				if clean := v.Clean(other, plainRead); clean != wantClean || other.queries > 0 || time.Since(start) > patience {
+				if clean := v.On(other, plainRead) == Proven; clean != wantClean || other.queries > 0 || time.Since(start) > patience {
 					t.Errorf("beside a snapshot of %s: %t after %s and %d queries", delay, clean, time.Since(start), other.queries)
 				}
 			}
@@ -65,7 +65,7 @@ func TestSlowSnapshotIsNeitherTrustedLongerNorRepeatedSoon(t *testing.T) {
 			queries int
 		}{{0, true, 1}, {life / 2, true, 1}, {life, false, 1}, {restFactor * slow.delay, true, 2}} {
 			time.Sleep(step.after)
-			if clean := v.Clean(slow, plainRead); clean != step.clean || slow.queries != step.queries {
+			if clean := v.On(slow, plainRead) == Proven; clean != step.clean || slow.queries != step.queries {
 				t.Errorf("got %t after %d queries, want %+v", clean, slow.queries, step)
 			}
 		}
@@ -75,7 +75,7 @@ func TestSlowSnapshotIsNeitherTrustedLongerNorRepeatedSoon(t *testing.T) {
 func TestBrokenConnectionDoesNotHoldUpTheNextSnapshot(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var v Verdicts
-		if v.Clean(&emptyCatalog{breaks: true}, plainRead) || !v.Clean(new(emptyCatalog), plainRead) {
+		if v.On(&emptyCatalog{breaks: true}, plainRead) != Suspect || v.On(new(emptyCatalog), plainRead) != Proven {
 			t.Error("want no verdict from the broken connection, and one from the next")
 		}
 	})

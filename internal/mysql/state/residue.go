@@ -17,6 +17,10 @@ type Residue struct {
 	// cutShort is set once a call has been cut short or refused. Its holder may then be
 	// unable to undo what it has set up.
 	cutShort bool
+	// trusted is set once a statement has passed for harmless without proof. It outlasts Cleared.
+	trusted bool
+	// abandoned is set once the holder takes the connection for closed.
+	abandoned bool
 
 	// unproven holds the texts that show no state, and yet may have left some through a
 	// view, a trigger or a function. The value tells whether the text writes.
@@ -57,9 +61,12 @@ func (r *Residue) Reported() { r.reported, r.setUp = true, true }
 // MadeID takes in a generated id, which LAST_INSERT_ID() would give on this session only.
 func (r *Residue) MadeID() { r.marked, r.hasID = true, true }
 
-// Abandoned notes that the holder takes the connection for closed. Even an id that it has
-// generated then counts as state.
-func (r *Residue) Abandoned() { r.reported = r.reported || r.hasID }
+// Abandoned notes that the holder takes the connection for closed. Closing would have freed
+// everything, so a generated id then counts as state, and so does all that was taken on trust.
+func (r *Residue) Abandoned() { r.abandoned, r.reported = true, r.reported || r.hasID || r.trusted }
+
+// WasAbandoned tells whether the holder has taken the connection for closed.
+func (r *Residue) WasAbandoned() bool { return r.abandoned }
 
 // CutShort takes in a call that has ended with its context.
 func (r *Residue) CutShort() { r.cutShort = true }
@@ -71,10 +78,10 @@ func (r *Residue) Hindered() { r.cutShort = r.cutShort || r.setUp }
 // HolderLeft notes that whoever ran the statements so far is no longer waiting to run more.
 func (r *Residue) HolderLeft() { r.marked, r.setUp = false, false }
 
-// Proven notes that the statements so far have left nothing.
-func (r *Residue) Proven() {
+// Cleared notes that the statements so far have left nothing, which may have been taken on trust.
+func (r *Residue) Cleared(onTrust bool) {
 	clear(r.unproven)
-	*r = Residue{unproven: r.unproven}
+	*r = Residue{unproven: r.unproven, trusted: r.trusted || onTrust}
 }
 
 // HasState tells whether variables, locks, temporary tables or settings may be left.
