@@ -94,6 +94,7 @@ func TestBatchAnswersInOrder(t *testing.T) {
 
 func TestBatchIsOneRoundTrip(t *testing.T) {
 	eachAlone(t, directLinks, func(e *env) {
+		e.neverCancel()
 		for param, want := range map[string]int{"pipeline=true": 1, "pipeline=false": 10} {
 			db, proxy := e.openProxied(param)
 			conn := e.conn(db)

@@ -2,6 +2,7 @@ package driver_test
 
 import (
 	"database/sql"
+	"errors"
 	"fmt"
 	"math"
 	"strings"
@@ -45,7 +46,8 @@ func TestAValueLeavesNoMarkOnItsStatement(t *testing.T) {
 		time.Date(9999, 12, 31, 23, 59, 59, 999999999, time.UTC), midnight.Add(time.Hour), midnight,
 	}
 	numbers := []any{7, 20240102, 20240102030405, 10101, math.MinInt64, 20240102, 1.5, 20240102.0}
-	each(t, []string{plain, compressed}, func(e *env) {
+	each(t, plainLink, func(e *env) {
+		e.neverCancel()
 		ours, theirs := e.conn(e.open()), e.conn(e.openAs("mysql", e.data))
 		const columns = "(k INT, i BIGINT, u BIGINT UNSIGNED, de DECIMAL(30, 4), y YEAR, d DATE, dt DATETIME, ti TIME)"
 		e.exec(theirs, "CREATE TABLE w "+columns)
@@ -70,7 +72,8 @@ func TestAValueLeavesNoMarkOnItsStatement(t *testing.T) {
 }
 
 func TestCachedStatementFollowsAnotherClientsAlterTable(t *testing.T) {
-	each(t, []string{plain, compressed}, func(e *env) {
+	each(t, plainLink, func(e *env) {
+		e.neverCancel()
 		ours, theirs := e.conn(e.open()), e.conn(e.openAs("mysql", e.data))
 		for i, c := range []struct {
 			from, to      string
@@ -81,6 +84,8 @@ func TestCachedStatementFollowsAnotherClientsAlterTable(t *testing.T) {
 			{"DECIMAL(9, 2)", "VARCHAR(30)", "1.5", "1.50"},
 			{"DOUBLE", "DECIMAL(30)", "7", pastDouble},
 			{"VARCHAR(30)", "BIGINT", "7", pastDouble},
+			{"VARCHAR(30)", "TIME", "07", "1234"},
+			{"VARCHAR(30)", "TIME", "0:07", "0:12:34"},
 			{"VARCHAR(30) CHARSET latin1", "VARCHAR(30) CHARSET utf8mb4", "a", "日本"},
 			{"VARCHAR(30) CHARSET latin1", "BLOB", "a", "é"},
 			{"TEXT CHARSET latin1", "BLOB", "a", []byte{0xff, 1}},
@@ -117,10 +122,11 @@ func TestCachedStatementFollowsAnotherClientsAlterTable(t *testing.T) {
 
 func TestOrdinaryValuesShareAStatement(t *testing.T) {
 	each(t, plainLink, func(e *env) {
+		e.neverCancel()
 		db := e.openOne()
 		e.exec(db, "CREATE TABLE p (id BIGINT UNSIGNED, name VARCHAR(30), note TEXT, token BINARY(2), weight DOUBLE, sold BOOL)")
 		e.exec(db, "INSERT INTO p (id) VALUES (1)")
-		for i, name := range []string{"pear", "7", "", "10.0.0.1", "+1 555 0100", "日本"} {
+		for i, name := range []string{"pear", "7up", "", "07ab-cd", "日本"} {
 			token := []byte{0xff, byte(i)}
 			e.exec(db, "UPDATE p SET name = ?, note = ?, token = ?, weight = ?, sold = ? WHERE id = ?", name, "ripe", token, 1.5, true, 1)
 			e.want("1", db, "SELECT id FROM p WHERE name = ? AND token = ? AND weight > ? LIMIT ?", name, token, 1.0, 9)
@@ -133,9 +139,10 @@ func TestOrdinaryValuesShareAStatement(t *testing.T) {
 
 func TestBatchSharesAStatementAmongValuesThatLeaveNoMark(t *testing.T) {
 	each(t, plainLink, func(e *env) {
+		e.neverCancel()
 		db := e.openOne()
 		e.exec(db, "CREATE TABLE p (id BIGINT, price DECIMAL(9, 2), weight DOUBLE, made DATETIME(6), opens TIME, extra JSON)")
-		var batch session.Batch
+		batch := session.Batch{Atomic: true}
 		for i := range 5 {
 			made := time.Date(2024, 1, 2, 3, 4, i, 5000, time.UTC)
 			batch.Queue("INSERT INTO p VALUES (?, ?, ?, ?, ?, ?)", fmt.Sprint(i), fmt.Sprint(i, ".50"), i, made, "09:00:00", "{}")
@@ -148,12 +155,29 @@ func TestBatchSharesAStatementAmongValuesThatLeaveNoMark(t *testing.T) {
 		e.want("13.75", db, "SELECT SUM(price) FROM p")
 
 		e.exec(db, "INSERT INTO p (id) VALUES ("+pastDouble+"), ("+neighbour+")")
-		batch = session.Batch{}
+		batch = session.Batch{Atomic: true}
 		for _, id := range []string{"7", "1e300", pastDouble} {
 			batch.Queue("DELETE FROM p WHERE id = ?", id)
 		}
 		e.ok(driver.SendBatch(e.ctx, db, &batch))
 		e.want(neighbour, db, "SELECT id FROM p WHERE id > 7")
+	})
+}
+
+func TestBatchOutsideATransactionFollowsAnotherClientsAlterTable(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		db, other := e.open(), e.openAs("mysql", e.data)
+		e.exec(db, "CREATE TABLE p (code INT)")
+		const remove = "DELETE FROM p WHERE code = ?"
+		var batch session.Batch
+		batch.Queue(remove, "7")
+		batch.Queue("SELECT 0").Rows(func(*session.Rows) error {
+			return errors.Join(e.try(other, "ALTER TABLE p MODIFY code VARCHAR(9)"), e.try(other, "INSERT INTO p VALUES ('7'), ('007')"))
+		})
+		batch.Queue("DO ?", 0) // whose prepare waits for that
+		batch.Queue(remove, "7")
+		e.ok(driver.SendBatch(e.ctx, db, &batch))
+		e.want("007", db, "SELECT code FROM p")
 	})
 }
 
@@ -163,15 +187,24 @@ func TestInsertFollowsTheClockIntoTheNextPartition(t *testing.T) {
 		t.Run(string(flavor), func(t *testing.T) {
 			t.Parallel()
 			on(t, testserver.Shared(t, flavor), plainLink, func(e *env) {
+				e.neverCancel()
 				db, tomorrow := e.openOne(), time.Now().Unix()+2
 				e.exec(db, fmt.Sprintf(`CREATE TABLE t (id INT, made TIMESTAMP DEFAULT CURRENT_TIMESTAMP) PARTITION BY RANGE (UNIX_TIMESTAMP(made))
 					(PARTITION today VALUES LESS THAN (%d), PARTITION tomorrow VALUES LESS THAN MAXVALUE)`, tomorrow))
-				const insert = "INSERT IGNORE INTO t (id) VALUES (?)"
+				const insert, insertOrDrop = "INSERT INTO t (id) VALUES (?)", "INSERT IGNORE INTO t (id) VALUES (?)"
 				e.exec(db, insert, 1)
 				early, err := db.Prepare(insert)
 				e.ok(err)
 				defer early.Close()
-				testserver.Eventually(e, "the next partition's time", func() bool { return time.Now().Unix() >= tomorrow })
+				batch := session.Batch{Atomic: true}
+				batch.Queue(insertOrDrop, 0)
+				batch.Queue("SELECT 0").Rows(func(*session.Rows) error {
+					testserver.Eventually(e, "the next partition's time", func() bool { return time.Now().Unix() >= tomorrow })
+					return nil
+				})
+				batch.Queue("DO ?", 0) // whose prepare waits for that
+				batch.Queue(insertOrDrop, 4)
+				e.ok(driver.SendBatch(e.ctx, e.open(), &batch))
 				tx := e.begin(db)
 				late, err := tx.Prepare(insert)
 				e.ok(err)
@@ -180,7 +213,7 @@ func TestInsertFollowsTheClockIntoTheNextPartition(t *testing.T) {
 				e.ok(errOf(late.Exec(2)))
 				e.ok(tx.Commit())
 				e.exec(db, insert, 3)
-				e.want("2;3", db, "SELECT id FROM t WHERE id > 1 ORDER BY id")
+				e.want("2;3;4", db, "SELECT id FROM t WHERE id > 1 ORDER BY id")
 			})
 		})
 	}

@@ -123,6 +123,7 @@ func TestMySQLsQueryCacheIsNoReasonToSkipOurs(t *testing.T) {
 
 func TestEachSetOfArgumentTypesIsPreparedOnce(t *testing.T) {
 	each(t, plainLink, func(e *env) {
+		e.neverCancel()
 		db := e.openOne()
 		e.exec(db, "CREATE TABLE p (a INT, b TEXT)")
 		for range 3 {
@@ -163,6 +164,7 @@ func (e *env) openStatements(q querier) int {
 
 func TestCacheIsBoundedBySize(t *testing.T) {
 	each(t, plainLink, func(e *env) {
+		e.neverCancel()
 		db := e.openOne()
 		for n := 2000; n < 2020; n++ {
 			e.exec(db, "DO 1 IN (?"+strings.Repeat(",?", n-1)+")", make([]any, n)...)
@@ -277,6 +279,7 @@ func TestNewTextIsOneRoundTrip(t *testing.T) {
 
 func TestFailedWriteIsOneRoundTrip(t *testing.T) {
 	eachAlone(t, plainLink, func(e *env) {
+		e.neverCancel()
 		db, proxy := e.openProxied()
 		e.tableT(db)
 		e.exec(db, "INSERT INTO t VALUES (1, 0), (2, 0)")
@@ -284,8 +287,9 @@ func TestFailedWriteIsOneRoundTrip(t *testing.T) {
 		e.exec(db, renumber, 1)
 		before := proxy.RoundTrips()
 		e.number(e.try(db, renumber, 2), 1062)
-		if n := proxy.RoundTrips() - before; n != 1 {
-			e.Errorf("%d round trips", n)
+		e.exec(db, "DO 0") // which shares its trip with the closing of the cached statements
+		if n := proxy.RoundTrips() - before; n != 2 {
+			e.Errorf("%d round trips for two statements", n)
 		}
 	})
 }
@@ -323,6 +327,7 @@ func TestWrongGuessAtAnIDRunsNothing(t *testing.T) {
 
 func TestCachedStatementSeesATemporaryTableThatHidesAView(t *testing.T) {
 	each(t, []string{plain, compressed, "pool_max_conns=1"}, func(e *env) {
+		e.neverCancel()
 		setUp, conn := e.open(), e.conn(e.open())
 		e.tableT(setUp)
 		e.exec(setUp, "CREATE VIEW v AS SELECT * FROM t")
@@ -341,6 +346,7 @@ func TestCachedStatementSeesATemporaryTableThatHidesAView(t *testing.T) {
 
 func TestCachedStatementSeesATemporaryTableFromHiddenCode(t *testing.T) {
 	each(t, []string{plain, "session_reset=true", "pool_max_conns=1", compressed, "proxy=true"}, func(e *env) {
+		e.neverCancel()
 		setUp := e.open()
 		e.tableT(setUp)
 		for _, definition := range []string{
@@ -399,6 +405,7 @@ func TestCachedStatementSeesATemporaryTableFromACancelledWrite(t *testing.T) {
 
 func TestOrdinaryStoredCodeLeavesTheCacheAlone(t *testing.T) {
 	each(t, plainLink, func(e *env) {
+		e.neverCancel()
 		conn := e.conn(e.open())
 		e.tableT(conn)
 		e.exec(conn, "CREATE FUNCTION twice(n INT) RETURNS INT BEGIN DECLARE m INT; SET m = 2 * n; RETURN m; END")

@@ -118,6 +118,25 @@ func TestCachedWriteThatIsGivenUpNeverRuns(t *testing.T) {
 	}
 }
 
+func TestCachedWriteDoesNotOutliveARefusedKill(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		e.tableT(e.open())
+		for _, begin := range []string{"DO 0", "BEGIN"} {
+			db, proxy := e.openProxied()
+			conn := e.conn(db)
+			e.ok(errOf(conn.ExecContext(context.Background(), insertT, 1)))
+			e.exec(conn, "DELETE FROM t")
+			thread, table := e.thread(conn), e.blockT()
+			e.exec(conn, begin)
+			proxy.SetRefuse(true)
+			if _ = table.giveUpWrite(conn); e.srv.Flavor.IsMariaDB() {
+				table.awaitWaiters(1)
+			}
+			table.wantNoWrite(thread)
+		}
+	})
+}
+
 func TestOnlyWritesThatCouldOutliveTheirCallerArePreparedAgain(t *testing.T) {
 	each(t, plainLink, func(e *env) {
 		conn := e.conn(e.open("kill_on_cancel=false"))

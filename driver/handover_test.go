@@ -212,6 +212,7 @@ func TestResetLeavesNoProfileOrTraceAndTheRightCollation(t *testing.T) {
 
 func TestHandOverKeepsTheCacheIfTheServerShowsNoHiddenState(t *testing.T) {
 	each(t, plainLink, func(e *env) {
+		e.neverCancel()
 		connector, err := driver.NewConnector(e.config("pool_max_conns=1"))
 		e.ok(err)
 		setUp, first, second := e.openAs("mysql", e.data), sql.OpenDB(connector), sql.OpenDB(connector)

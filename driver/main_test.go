@@ -193,6 +193,9 @@ func (e *env) counter(q querier, name string) (n int) {
 	return n
 }
 
+// neverCancel gives the test's calls a context that cannot end, so that every server caches its writes.
+func (e *env) neverCancel() { e.ctx = context.Background() }
+
 // insertPrepares returns how often an INSERT is prepared for so many calls.
 func (e *env) insertPrepares(calls int) int {
 	if e.srv.Flavor.IsRecentMySQL() {

@@ -94,8 +94,6 @@ func (s *Session) SendBatch(ctx context.Context, b *Batch) (err error) {
 	}
 	run := batchRun{s: s, batch: b, failed: -1, ranBefore: s.history.count}
 	s.call.inBatch = true
-	s.cache.BeginBatch()
-	defer s.cache.EndBatch()
 	s.call.traced = s.connector.cfg.traceBatch(ctx, b)
 	returned := false
 	defer func() {

@@ -102,6 +102,8 @@ func (r *batchRun) runAtomically() (err error) {
 func (r *batchRun) runStatements() {
 	s := r.s
 	defer s.requests.Done()
+	r.shareStatements()
+	defer s.cache.EndBatch()
 	pipelined := s.pipelines() && s.call.options.onWarnings == nil
 	for i := 0; i < r.batch.Len() && !r.ended; i++ {
 		q := r.batch.queue[i]
@@ -118,6 +120,9 @@ func (r *batchRun) runStatements() {
 	}
 	r.flush()
 }
+
+// shareStatements lets the statements that follow share what is prepared for them.
+func (r *batchRun) shareStatements() { r.s.cache.BeginBatch(r.s.tx.Live() || r.s.tx.AutocommitOff) }
 
 // shunsGuards tells whether a statement reads the diagnostics of the one before, or leaves
 // them for the next to read. A window's guards would replace them.
@@ -153,6 +158,9 @@ func (r *batchRun) runAlone(i int, plan *request.Plan) {
 	}
 	statementErr, readErr := r.deliver(q, plan.Traits, s.sendPlanned(plan, how))
 	r.record(i, cmp.Or(s.conclude(statementErr), readErr))
+	if !plan.Traits.Has(sqltext.Simple) {
+		r.shareStatements() // it may have let go of the tables, or begun a transaction
+	}
 }
 
 // deliver reads the rest of a response that has begun with err. It returns the

@@ -163,11 +163,16 @@ func (s *Session) sendPlanned(plan *request.Plan, how delivery) error {
 	}
 }
 
-// couldOutliveCaller tells a write that nothing might stop if its caller gave up. A
-// transaction is no help, as not every table can roll back.
+// couldOutliveCaller tells a write that might wait for DDL, and take effect long after its caller
+// has given up. Even a kill that we count on can be refused, so closing the socket must stop it too.
+// That rolls a transaction back, and MariaDB also ends the wait within a second.
 func (s *Session) couldOutliveCaller(traits sqltext.Traits) bool {
 	mayGiveUp := s.call.ctx.Done() != nil || s.call.limits.QueryTimeout > 0 || s.mysql.ReadTimeout > 0
-	return !traits.Has(sqltext.Stoppable) && mayGiveUp && !s.connector.countsOnKills(&s.server)
+	if traits.Has(sqltext.Stoppable) || !mayGiveUp {
+		return false
+	}
+	closingStops := s.server.MariaDB() || s.tx.Live() && traits.Has(sqltext.KeepsTx)
+	return !closingStops || !s.connector.countsOnKills(&s.server)
 }
 
 // admit decides whether a statement may be sent. The link is idle then, so it is also

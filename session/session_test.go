@@ -136,7 +136,10 @@ func TestReleaseCleansUpAfterTheBorrower(t *testing.T) {
 				t.Errorf("status = %+v", status)
 			}
 			want(t, s, "", allIDs)
-			exec(t, s, "UPDATE t SET id = ?", 3)
+			ok(t, s.Transact(t.Context(), session.TxOptions{}, func() error {
+				exec(t, s, "UPDATE t SET id = ?", 3)
+				return nil
+			}))
 			var name string
 			var prepared, closed int
 			ok(t, s.QueryRow(t.Context(), "SHOW STATUS LIKE 'Com_stmt_prepare'").Scan(&name, &prepared))

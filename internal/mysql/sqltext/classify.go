@@ -66,6 +66,9 @@ func (l *lexer) verb(first token) Traits {
 	case "DESCRIBE", "DESC", "EXPLAIN", "HELP":
 		return read
 	case "INSERT", "REPLACE":
+		if l.upcoming("IGNORE", 2) {
+			return rowChange | Inserts | Ignores | PlainValues
+		}
 		return rowChange | Inserts | PlainValues
 	case "UPDATE", "DELETE", "DO":
 		return rowChange

@@ -59,9 +59,10 @@ var classified = map[string]Traits{
 	"SELECT a FROM t ORDER BY FIELD(a, ?, ?) LIMIT ?, ?": query,
 	"SELECT RANK() OVER (ORDER BY a), ? FROM t":          query,
 
-	"INSERT INTO t (a, b) VALUES (?, 'a@b'), (?, ?)": insertion,
-	"INSERT INTO t VALUES (-?)":                      rowChange | Inserts,
-	"INSERT INTO t SELECT ?":                         rowChange | Inserts,
+	"INSERT INTO t (a, b) VALUES (?, 'a@b'), (?, ?)":                                  insertion,
+	"INSERT LOW_PRIORITY IGNORE t VALUES (?)":                                         insertion | Ignores,
+	"INSERT INTO t VALUES (-?)":                                                       rowChange | Inserts,
+	"INSERT INTO t SELECT ?":                                                          rowChange | Inserts,
 	"INSERT INTO t VALUES (?) ON DUPLICATE KEY UPDATE a = VALUES(a), b = IF(?, 1, 2)": rowChange | Inserts,
 
 	"SET @a = IF(1, 2, 3), @autocommit = 2":            Tidies | setting | userVar,

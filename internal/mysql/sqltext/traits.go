@@ -71,6 +71,8 @@ const (
 	Drifts
 	// Inserts is an INSERT or REPLACE.
 	Inserts
+	// Ignores is an INSERT IGNORE, which drops a row that it cannot store.
+	Ignores
 	// PlainValues is an INSERT or REPLACE in which each placeholder is a whole value.
 	PlainValues
 	// Computes has a placeholder that may be more than compared or assigned.

@@ -91,10 +91,10 @@ func coerced(value driver.Value, traits sqltext.Traits, times bind.TimeFormat) a
 
 const (
 	digits     = "0123456789"
-	numerals   = digits + "+-. "
+	numerals   = digits + "+-. :T" // of numbers and times
 	lastMoment = "9999-12-31 23:59:59.999999"
-	// A DOUBLE, a BIGINT and a DECIMAL hold any number of so many digits.
-	doubleDigits, integerDigits, decimalDigits = 15, 18, 30
+	// A BIGINT and a DECIMAL hold any number of so many digits.
+	integerDigits, decimalDigits = 18, 30
 	// No number or time that a column can hold is longer.
 	maxSpelling = 67
 )
@@ -104,9 +104,11 @@ func coercedText[S ~string | ~[]byte](value S, traits sqltext.Traits) argument {
 	if !traits.Has(sqltext.Computes) { // bytes can come to count as text, which "&" takes for a number
 		a.intactIn |= wire.BinaryParam
 	}
-	if len(value) == 0 || len(value) > maxSpelling || strings.IndexByte(numerals, value[0]) < 0 {
+	if len(value) == 0 || len(value) > maxSpelling || !isAllNumerals(value) {
 		return a
 	}
+	// Should the column turn into a number or a time, this would be compared as a DOUBLE or as text.
+	a.intactIn = 0
 	switch s := string(value); {
 	case spells(time.DateOnly, s):
 		a.typ, a.steadyIn = date, a.steadyIn|wire.DateParam
@@ -114,12 +116,19 @@ func coercedText[S ~string | ~[]byte](value S, traits sqltext.Traits) argument {
 		a.typ, a.steadyIn = dateTime, a.steadyIn|wire.DateParam
 	case spells(time.TimeOnly, s):
 		a.steadyIn |= wire.TimeParam
-	case strings.Trim(s, numerals) == "":
-		if a.steadyIn |= keepsItsSpelling(s); len(s) > doubleDigits {
-			a.intactIn = 0 // should the column turn numeric, this would be compared as a DOUBLE
-		}
+	default:
+		a.steadyIn |= keepsItsSpelling(s)
 	}
 	return a
+}
+
+func isAllNumerals[S ~string | ~[]byte](value S) bool {
+	for i := range len(value) {
+		if strings.IndexByte(numerals, value[i]) < 0 {
+			return false
+		}
+	}
+	return true
 }
 
 // sparingCharsets returns the kinds of text whose character set leaves value's bytes alone.
@@ -147,7 +156,7 @@ func spells(layout, s string) bool {
 		return false
 	}
 	_, err := time.Parse(layout, s)
-	return err == nil && !strings.Contains(s, "  ") && !strings.Contains(s, ",") // which Parse lets pass
+	return err == nil && !strings.Contains(s, "  ") // which Parse lets pass
 }
 
 // keepsItsSpelling returns the numeric types that would give s back exactly as it is.

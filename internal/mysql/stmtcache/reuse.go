@@ -14,6 +14,8 @@ type reuse struct {
 	times *bind.TimeFormat
 	// batch numbers the running batch, or is zero.
 	batch, batches uint64
+	// holdsTables is set if the batch keeps others from changing a table that it has used.
+	holdsTables bool
 	// described is reused from call to call.
 	described []argument
 }
@@ -21,11 +23,11 @@ type reuse struct {
 // ExpectCoercion is for MySQL from 8.0.22, which derives the types of placeholders.
 func (c *Cache) ExpectCoercion(times bind.TimeFormat) { c.reuse.times = &times }
 
-// BeginBatch lets the statements that are prepared until EndBatch serve until then, as a
-// sql.Stmt would, even if a table's change could put them out of date.
-func (c *Cache) BeginBatch() {
+// BeginBatch lets the statements that are prepared until EndBatch, or the next BeginBatch, serve
+// until then. A write that a table's change could put out of date does so only in a transaction.
+func (c *Cache) BeginBatch(inTransaction bool) {
 	c.reuse.batches++
-	c.reuse.batch = c.reuse.batches
+	c.reuse.batch, c.reuse.holdsTables = c.reuse.batches, inTransaction
 }
 
 // EndBatch follows BeginBatch.
@@ -46,17 +48,24 @@ func (r *reuse) describe(s *Statement, values []driver.Value) []argument {
 
 func (r *reuse) inSameBatch(s *Statement) bool { return r.batch != 0 && s.batch == r.batch }
 
+// staysCurrent tells whether the derived types of s can be taken to fit its tables.
+func (r *reuse) staysCurrent(s *Statement) bool {
+	return r.inSameBatch(s) && (r.holdsTables || s.Traits.Has(sqltext.Reads))
+}
+
 // spent tells whether s is of no more use. That cannot be known in advance, as the derived
 // types may arrive only with the answer to its first run.
 //
 // Newer releases choose an INSERT's partition by a default of CURRENT_TIMESTAMP once, when they
 // prepare it (MySQL's bug 119309). Later rows then fail, or with IGNORE are dropped.
 func (r *reuse) spent(s *Statement) bool {
-	sameBatch := r.inSameBatch(s)
-	return r.times != nil && (s.Traits.Has(sqltext.Inserts) && !sameBatch || !s.takes(s.args, sameBatch))
+	if r.times == nil {
+		return false
+	}
+	return s.Traits.Has(sqltext.Ignores) || s.Traits.Has(sqltext.Inserts) && !r.inSameBatch(s) || !s.takes(s.args, r.staysCurrent(s))
 }
 
 // accept is [Statement.accept], if the server would take args as they are.
 func (r *reuse) accept(s *Statement, args []argument) bool {
-	return s.takes(args, r.inSameBatch(s)) && s.accept(args)
+	return s.takes(args, r.staysCurrent(s)) && s.accept(args)
 }

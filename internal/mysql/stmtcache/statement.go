@@ -60,13 +60,13 @@ func (s *Statement) fits(args []argument) bool {
 }
 
 // takes tells whether the server would treat args as if it had just prepared the statement, their
-// types apart. In one batch, it is enough that they leave no mark. The answer is no in doubt, as
-// when go-sql-driver has hidden the derived types.
-func (s *Statement) takes(args []argument, sameBatch bool) bool {
+// types apart. If its tables are unchanged, it is enough that they leave no mark. The answer is no
+// in doubt, as when go-sql-driver has hidden the derived types.
+func (s *Statement) takes(args []argument, unchanged bool) bool {
 	derived := wire.DerivedKinds(s.Prepared)
 	for i, arg := range args {
 		kinds := arg.intactIn
-		if sameBatch {
+		if unchanged {
 			kinds = arg.steadyIn
 		}
 		if kinds != wire.AnyParam && (i >= len(derived) || kinds&derived[i] == 0) {
