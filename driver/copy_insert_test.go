@@ -86,7 +86,7 @@ func copyConvertsAsInsertDoes(e *env) {
 
 // From 8.0.22, MySQL stores a part of each bad value without a warning, if it is a bare parameter.
 func copyRefusesLossyConversions(e *env) {
-	db := e.openSingle("sql_mode=''")
+	db, proxied := e.openSingle("sql_mode=''"), e.openSingle("sql_mode=''", "proxy=true")
 	for _, c := range []struct {
 		column    string
 		good, bad any
@@ -98,23 +98,27 @@ func copyRefusesLossyConversions(e *env) {
 		{"VARCHAR(9) CHARACTER SET utf16", "😀", "a\xffb", "😀"},
 		{"ENUM('a','é') CHARACTER SET latin1", "é", "a\xffb", "é"},
 		{"SET('a','é') CHARACTER SET latin1", "a,é", "a\xffb", "a,é"},
+		{"JSON", `"é"`, "1\xffb", `"é"`},
 		{"DECIMAL(4,2)", "1.25", "1." + strings.Repeat("0", 90) + "1", "1.25"},
 		{"TIME", "03:04:05", time.Date(2024, 1, 2, 3, 4, 5, 0, time.UTC), "03:04:05"},
 		{"TIME", 30405, 20240102030405, "03:04:05"},
 		{"TIME", uint64(1), uint64(math.MaxUint64), "00:00:01"},
 		{"DATE", 20240102.0, 20240102.5, "2024-01-02"},
 	} {
-		// Only the type that the server derives for a placeholder tells these from a BLOB.
-		if hasMembers := strings.Contains(c.column, "('"); hasMembers && e.srv.Flavor.IsMySQL8() && (e.link == compressed || !e.srv.Flavor.IsRecentMySQL()) {
-			continue
+		e.exec(db, "CREATE TABLE t (id INT, c "+c.column+", b BLOB)")
+		conn := e.conn(e.open("sql_mode=''"))
+		e.exec(conn, "BEGIN")
+		for _, q := range []querier{db, proxied, conn} {
+			if e.copyRows(q, "t", "id c", []any{1, c.good}, []any{2, c.bad}) == nil {
+				e.Errorf("%#v into %s: no error", c.bad, c.column)
+			} else {
+				e.ok(e.copyRows(q, "t", "id c b", []any{1, nil, nil}, []any{2, c.good, "a\xffb"}, []any{3, nil, nil}))
+				e.want("NULL,NULL;"+c.stored+",a\xffb;NULL,NULL", q, "SELECT c, b FROM t ORDER BY id")
+			}
+			e.exec(q, "DELETE FROM t")
 		}
-		e.exec(db, "CREATE TABLE t (id INT, c "+c.column+")")
-		if e.copyRows(db, "t", "id c", []any{1, c.good}, []any{2, c.bad}) == nil {
-			e.Errorf("%#v into %s: no error", c.bad, c.column)
-		} else {
-			e.ok(e.copyRows(db, "t", "id c", []any{1, nil}, []any{2, c.good}, []any{3, nil}))
-			e.want("NULL;"+c.stored+";NULL", db, "SELECT c FROM t ORDER BY id")
-		}
+		e.exec(conn, "COMMIT")
+		e.ok(conn.Close())
 		e.exec(db, "DROP TABLE t")
 	}
 
@@ -124,6 +128,17 @@ func copyRefusesLossyConversions(e *env) {
 	}
 	e.ok(e.copyRows(e.openSingle("character_set_client=latin1"), "t", "c", []any{"\xe9"}))
 	e.want("é", db, "SELECT c FROM t")
+}
+
+func copyNeedsOnlyToInsert(e *env) {
+	e.asRoot("CREATE TABLE $.t (c ENUM('a') CHARACTER SET latin1, b BLOB)")
+	e.limitTo("INSERT")
+	db := e.openSingle()
+	e.ok(e.copyRows(db, "t", "c b", []any{"a", []byte("é")}))
+	if e.copyRows(db, "t", "c", []any{"a\xffb"}) == nil {
+		e.Error("an invalid byte: no error")
+	}
+	e.want("a,é", e.srv.Admin(), "SELECT * FROM "+e.data.Name+".t")
 }
 
 func copyTakesUnusualSpellings(e *env) {

@@ -41,7 +41,7 @@ func (e *env) copyCases() {
 		"failures": copyIsAllOrNothing, "cancel": copyIsCancelledOnTheServer, "lost connection": copyIsNotRepeated,
 		"tables": copyTreatsTablesAsInsertDoes, "conversions": copyConvertsAsInsertDoes, "settings": copyKeepsTheSession,
 		"lossy conversions": copyRefusesLossyConversions, "newer columns": copyFillsNewerColumns,
-		"spellings": copyTakesUnusualSpellings, "snapshot": copyLeavesTheSnapshotOpen,
+		"spellings": copyTakesUnusualSpellings, "snapshot": copyLeavesTheSnapshotOpen, "privileges": copyNeedsOnlyToInsert,
 	} {
 		e.Run(name, func(t *testing.T) {
 			test(&env{T: t, ctx: t.Context(), srv: e.srv, data: e.srv.NewDatabase(t), link: e.link})

@@ -27,6 +27,7 @@ func (in inside) Copy(ctx context.Context, to bulk.Target, source bulk.Source) (
 		Finally: func(statement string) { scope.restore = append(scope.restore, statement) },
 		Options: s.link.Options(),
 		Genuine: s.server.Genuine(),
+		MySQL8:  s.server.MySQL8(),
 	}
 	if s.server.DerivesTypes() {
 		conn.Derive = func(statement string) ([]wire.ParamKinds, error) { return deriveFor(ctx, s, statement) }
@@ -37,7 +38,7 @@ func (in inside) Copy(ctx context.Context, to bulk.Target, source bulk.Source) (
 		return 0, err
 	}
 	// On MySQL 8, a look at the table is a read, which would fix the snapshot of the caller's transaction.
-	conn.MayUpload = !s.connector.cfg.DisableLocalFiles && (scope.ownsTx || !s.server.MySQL8())
+	conn.MayUpload = !s.connector.cfg.DisableLocalFiles && (scope.ownsTx || !conn.MySQL8)
 	if count, err = conn.Copy(to, source); err == nil {
 		err = s.execOne(ctx, scope.keep)
 	}

@@ -12,9 +12,7 @@ import (
 
 	"github.com/x7mysql/x7mysql/internal/mysql/bind"
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
-	"github.com/x7mysql/x7mysql/internal/mysql/sqltext"
 	"github.com/x7mysql/x7mysql/internal/mysql/wire"
-	"github.com/x7mysql/x7mysql/mysqlerr"
 )
 
 // Conn is what a copy needs of a session.
@@ -30,6 +28,8 @@ type Conn struct {
 	// Derive returns what the server makes of a statement's placeholders. It is set only for
 	// MySQL from 8.0.22.
 	Derive func(statement string) ([]wire.ParamKinds, error)
+	// MySQL8 is set for MySQL 8.0 and later.
+	MySQL8 bool
 	// MayUpload is false if LOAD DATA LOCAL, or the look at the table that it needs, is ruled out.
 	MayUpload bool
 }
@@ -72,7 +72,7 @@ func (c *Conn) Copy(to Target, source Source) (int64, error) {
 
 	in := inserter{to: to, emptyIsNull: strings.Contains(settings["modes"], "EMPTY_STRING_IS_NULL")}
 	in.speaksUTF8 = settings["client_charset"] == "utf8mb4" && settings["connection_charset"] == "utf8mb4"
-	if c.Derive != nil && !mariaDB && rows.next() {
+	if c.MySQL8 && !mariaDB && !strings.Contains(settings["version"], "TiDB") && rows.next() {
 		rows.unread()
 		if in.placeholders, err = c.placeholders(to, settings); err != nil {
 			return 0, err
@@ -85,21 +85,6 @@ func (c *Conn) Copy(to Target, source Source) (int64, error) {
 	}
 	err = in.run(rows)
 	return rows.count, err
-}
-
-func (c *Conn) placeholders(to Target, settings map[string]string) (*placeholders, error) {
-	kinds, err := c.Derive(to.insertHead() + "(?" + strings.Repeat(", ?", len(to.columns)-1) + ")")
-	if tooManyStatements := uint16(1461); err != nil && mysqlerr.Number(err) != tooManyStatements {
-		return nil, err
-	}
-	p := &placeholders{hasVectors: !strings.HasPrefix(settings["version"], "8.")}
-	if settings["results_charset"] != "binary" { // which makes every column look like a BLOB
-		p.kinds = kinds
-	}
-	if charset := settings["client_charset"]; charset != "" && charset == settings["connection_charset"] {
-		p.checked = "CONVERT(CAST(? AS BINARY) USING " + sqltext.QuoteName(charset) + ")"
-	}
-	return p, nil
 }
 
 // toMicroseconds does to a time what MariaDB would. Left to do that itself, the server raises
@@ -117,11 +102,10 @@ func (c *Conn) toMicroseconds(fields []field, rounds bool) func(int, time.Time) 
 }
 
 func (c *Conn) settings() (map[string]string, error) {
-	query := "SELECT VERSION() AS version, @@sql_mode AS modes"
+	query := "SELECT VERSION() AS version, @@sql_mode AS modes, @@character_set_client AS client_charset, " +
+		"@@character_set_connection AS connection_charset, @@character_set_results AS results_charset"
 	if c.Genuine {
-		query += ", @@local_infile AS local_files, @@character_set_client AS client_charset, " +
-			"@@character_set_connection AS connection_charset, @@character_set_results AS results_charset, " +
-			"@@max_allowed_packet AS packet, @@sql_notes AS notes"
+		query += ", @@local_infile AS local_files, @@max_allowed_packet AS packet, @@sql_notes AS notes"
 	}
 	return c.lookUpRow(query + " LIMIT 1") // the LIMIT overrides sql_select_limit
 }

@@ -1,18 +1,22 @@
 package bulk
 
 import (
+	"fmt"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/x7mysql/x7mysql/mysqlerr"
 )
 
-// describe returns a field for each of the target's columns. A name that the table lacks gets
-// the zero field, and so is left for INSERT to report.
+const errDenied = 1142
+
+// describe returns a field for each of the target's columns. A name that the table lacks, or
+// that the account may not look up, gets the zero field, and so is left to INSERT.
 func (c *Conn) describe(to Target, clientCharset string) (fields []field, leavesOut bool, _ error) {
 	columns, err := c.LookUp("SHOW FULL COLUMNS FROM " + to.table)
-	if err != nil {
+	if err != nil && mysqlerr.Number(err) != errDenied {
 		return nil, false, err
 	}
 	fields = make([]field, len(to.names))
@@ -22,6 +26,24 @@ func (c *Conn) describe(to Target, clientCharset string) (fields []field, leaves
 		}
 	}
 	return fields, len(columns) > len(fields), nil
+}
+
+// textColumns tells which of the target's columns refuse binary data. If the account may not find
+// out, all are taken to, as an error is better than text that is cut short.
+func (c *Conn) textColumns(to Target) ([]bool, error) {
+	query := "SELECT COUNT(*) AS unused"
+	for i, column := range to.columns {
+		query += fmt.Sprintf(", CHARSET(ANY_VALUE(%s)) AS `%d`", column, i)
+	}
+	charsets, err := c.lookUpRow(query + " FROM " + to.table + " WHERE FALSE LIMIT 1") // which takes no snapshot
+	if syntaxOrAccess := "42000"; err != nil && mysqlerr.SQLState(err) != syntaxOrAccess {
+		return nil, err
+	}
+	holdsText := make([]bool, len(to.columns))
+	for i := range holdsText {
+		holdsText[i] = charsets[strconv.Itoa(i)] != "binary"
+	}
+	return holdsText, nil
 }
 
 // selfFilling matches the Extra of a column that needs neither a value nor a default.
@@ -34,7 +56,7 @@ func (c *Conn) loadable(to Target, fields []field, leavesOut bool) (bool, error)
 		return false, nil
 	}
 	definition, err := c.lookUpRow("SHOW CREATE TABLE " + to.table)
-	if denied := uint16(1142); mysqlerr.Number(err) == denied {
+	if mysqlerr.Number(err) == errDenied {
 		return false, nil // it is a view, or the user may see only some of its columns
 	}
 	if _, isTable := definition["Table"]; !isTable || !leavesOut {
