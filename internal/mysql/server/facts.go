@@ -90,11 +90,16 @@ type Address struct {
 // variable until it knows the far end to be the server. A proxy would tie the connection to one of
 // the server's for that.
 func (a *Address) Introduce(l link.Link) (Facts, error) {
-	greeting, _ := l.Greeting()
+	greeting, seen := l.Greeting()
 	f := Facts{ConnectedAt: time.Now(), Version: strings.TrimPrefix(greeting.Version, "5.5.5-")}
 	if version := a.proxied.Load(); version != nil {
 		f.Version = *version
 		return f, nil
+	}
+	if a.Proxy && !seen { // go-sql-driver has hidden the greeting
+		answers, err := ask(l, []question{versionQuestion})
+		f.Version = answers[versionQuestion.name]
+		return f, err
 	}
 	if a.Proxy || namesAProxy(f.Version) {
 		return f, nil

@@ -24,7 +24,7 @@ const (
 
 var whoQuestions = []question{
 	{name: "thread", expression: "CONNECTION_ID()"},
-	{name: "version", expression: "VERSION()"},
+	versionQuestion,
 }
 
 var serverQuestions = []question{
@@ -57,6 +57,7 @@ var sessionQuestions = []question{
 }
 
 var (
+	versionQuestion   = question{name: "version", expression: "VERSION()"}
 	sessionQueryCache = question{name: "query_cache", expression: "@@query_cache_type <> 'OFF'", only: onMariaDB}
 	globalQueryCache  = question{name: "has_query_cache", expression: "@@global.query_cache_type <> 'OFF'", only: onMariaDB}
 )
