@@ -31,11 +31,11 @@ func (c *Conn) describe(to Target, clientCharset string) (fields []field, leaves
 // textColumns tells which of the target's columns refuse binary data. If the account may not find
 // out, all are taken to, as an error is better than text that is cut short.
 func (c *Conn) textColumns(to Target) ([]bool, error) {
-	query := "SELECT COUNT(*) AS unused"
+	items := []string{"COUNT(*) AS unused"} // which makes one row out of none
 	for i, column := range to.columns {
-		query += fmt.Sprintf(", CHARSET(ANY_VALUE(%s)) AS `%d`", column, i)
+		items = append(items, fmt.Sprintf("CHARSET(ANY_VALUE(%s)) AS `%d`", column, i))
 	}
-	charsets, err := c.lookUpRow(query + " FROM " + to.table + " WHERE FALSE LIMIT 1") // which takes no snapshot
+	charsets, err := c.lookUpRow("SELECT " + strings.Join(items, ", ") + " FROM " + to.table + " WHERE FALSE LIMIT 1") // which takes no snapshot
 	if syntaxOrAccess := "42000"; err != nil && mysqlerr.SQLState(err) != syntaxOrAccess {
 		return nil, err
 	}
