@@ -84,6 +84,7 @@ func TestCachedStatementFollowsAnotherClientsAlterTable(t *testing.T) {
 			{"DECIMAL(9, 2)", "VARCHAR(30)", "1.5", "1.50"},
 			{"DOUBLE", "DECIMAL(30)", "7", pastDouble},
 			{"VARCHAR(30)", "BIGINT", "7", pastDouble},
+			{"VARCHAR(30)", "BIGINT", "7\n", pastDouble + "\n"},
 			{"VARCHAR(30)", "TIME", "07", "1234"},
 			{"VARCHAR(30)", "TIME", "0:07", "0:12:34"},
 			{"VARCHAR(30) CHARSET latin1", "VARCHAR(30) CHARSET utf8mb4", "a", "日本"},

@@ -58,15 +58,45 @@ func (e *env) limitTo(privileges string) {
 	e.asRoot("REVOKE ALL PRIVILEGES, GRANT OPTION FROM "+e.data.User, "GRANT "+privileges+" ON $.* TO "+e.data.User)
 }
 
-func TestUnreadableViewLeavesNothingForTheNextBorrower(t *testing.T) {
+func TestUnreadableViewLeavesNothingForTheNextConnection(t *testing.T) {
 	each(t, []string{plain, compressed}, func(e *env) {
 		e.asRoot("CREATE FUNCTION $.remember() RETURNS INT BEGIN SELECT 1 INTO @v; RETURN 0; END",
 			"CREATE VIEW $.remembering AS SELECT $.remember() AS r")
 		e.limitTo("SELECT")
-		e.eachHandOver(func(first, second *sql.DB) {
-			e.want("0", first, "SELECT r FROM remembering")
-			e.want("NULL", second, "SELECT @v")
-		})
+		for _, db := range []*sql.DB{e.open(), e.openOne()} {
+			e.conn(db) // without which a plain pool keeps nothing
+			db.SetMaxIdleConns(0)
+			e.want("0", db, "SELECT r FROM remembering")
+			e.want("NULL", db, "SELECT @v")
+		}
+	})
+}
+
+func TestBusyPoolKeepsItsSessionsAndStmtsWhereResetsAreReconnects(t *testing.T) {
+	each(t, []string{"proxy=true", compressed}, func(e *env) {
+		e.asRoot("CREATE TABLE $.t (id INT, v INT)", "CREATE VIEW $.ids AS SELECT id FROM $.t",
+			"CREATE TRIGGER $.fill BEFORE INSERT ON $.t FOR EACH ROW SET NEW.v = 1")
+		e.limitTo("SELECT, INSERT")
+		connector, err := driver.NewConnector(e.config("pool_max_conns=1"))
+		e.ok(err)
+		first, second := sql.OpenDB(connector), sql.OpenDB(connector)
+		defer first.Close()
+		defer second.Close()
+		stmt, err := second.Prepare("SELECT id FROM ids WHERE id = ?")
+		e.ok(err)
+		defer stmt.Close()
+		thread := e.thread(first)
+		for i := range 5 {
+			e.exec(first, fmt.Sprintf("INSERT INTO t VALUES (%d, 0)", i))
+			if got, err := read(stmt.Query(i)); got != fmt.Sprint(i) {
+				e.Fatalf("got %q, %v", got, err)
+			}
+		}
+		e.want(thread, first, "SELECT CONNECTION_ID()")
+		typesHidden := e.link == compressed && e.srv.Flavor.IsRecentMySQL()
+		if n := e.prepared(first); n != 1 && !typesHidden {
+			e.Errorf("%d prepared", n)
+		}
 	})
 }
 

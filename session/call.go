@@ -304,7 +304,8 @@ func (s *Session) follow(traits sqltext.Traits, err error) error {
 			s.history.replaced.Note(sqltext.RowCount, "read the warnings")
 		}
 	}
-	if err != nil && (s.tx.NeedsFlags(traits) || s.fetchesReport(traits)) {
+	refreshes := err != nil && (s.tx.NeedsFlags(traits) || s.fetchesReport(traits))
+	if refreshes {
 		if server.RefreshFlags(s.link, &s.server, s.mysql.MultiStatements) != nil {
 			c.abandoned = true
 			return err
@@ -314,7 +315,7 @@ func (s *Session) follow(traits sqltext.Traits, err error) error {
 		}
 	}
 	s.hearChange(traits)
-	if err != nil && c.sent.ok && !s.fetchesReport(traits) {
+	if err != nil && c.sent.ok && (!refreshes || s.server.MariaDB()) { // which drops the report of a failure
 		s.distrustCache()
 	}
 	status, seen := s.link.Status()

@@ -91,14 +91,11 @@ func (c *Connector) Connect(ctx context.Context) (s *Session, err error) {
 	return s, nil
 }
 
-// newCache returns a cache that keeps nothing unless the server reports changes to the session.
-// Any statement may run stored code that changes what the cached ones should mean.
 func (c *Connector) newCache(s *Session) *stmtcache.Cache {
-	capacity := 0
-	if s.tracked {
-		capacity = c.cfg.StatementCache
+	cache := stmtcache.New(s.link, c.cfg.StatementCache, cmp.Or(s.server.Identity, s.mysql.Addr), s.server.MaxStatements)
+	if !s.tracked { // any statement may run stored code that changes, unheard, what the others mean
+		cache.KeepOnlyForPins()
 	}
-	cache := stmtcache.New(s.link, capacity, cmp.Or(s.server.Identity, s.mysql.Addr), s.server.MaxStatements)
 	if s.server.DerivesTypes() {
 		cache.ExpectCoercion(s.link.Options().Times)
 	}

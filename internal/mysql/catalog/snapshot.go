@@ -30,7 +30,7 @@ type snapshot struct {
 
 // code is what a name sets off.
 type code struct {
-	// leavesState is set unless the account can read its body, and that shows no state by itself.
+	// leavesState is set if its kind, or what the account can read of its body, shows state.
 	leavesState bool
 	onWrite     bool
 	names       sqltext.Names
@@ -76,7 +76,7 @@ func readCode(l link.Link, database []string, withWrites bool) (map[string][]cod
 			names, _ := sqltext.NamesIn(row["body"])
 			name := strings.ToLower(row["name"])
 			found[name] = append(found[name], code{
-				leavesState: row["body"] == "" || sqltext.MayLeaveState(row["body"]),
+				leavesState: from.body == "" || sqltext.MayLeaveState(row["body"]),
 				onWrite:     from == triggers || from == numbered,
 				names:       names,
 			})

@@ -35,7 +35,7 @@ const (
 	// Suspect is a statement that may leave state, or about which nothing is known.
 	Suspect Verdict = iota
 	// Plausible is a write, or a read of a view, behind which the account sees nothing that leaves
-	// state. It cannot always see the triggers, or what a view's own names stand for.
+	// state. It cannot always see the triggers, or read a view.
 	Plausible
 	// Proven is a read of plain tables.
 	Proven

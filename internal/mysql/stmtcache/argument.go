@@ -91,7 +91,7 @@ func coerced(value driver.Value, traits sqltext.Traits, times bind.TimeFormat) a
 
 const (
 	digits     = "0123456789"
-	numerals   = digits + "+-. :T" // of numbers and times
+	numerals   = digits + "+-.eE" + ":/TZ" + " \t\n\v\f\r" // of numbers, of times, and around either
 	lastMoment = "9999-12-31 23:59:59.999999"
 	// A BIGINT and a DECIMAL hold any number of so many digits.
 	integerDigits, decimalDigits = 18, 30

@@ -36,6 +36,7 @@ type Cache struct {
 	capacity     int
 	share        *share
 	skipsSelects bool
+	onlyForPins  bool
 	reuse        reuse
 
 	bySQL   map[string]*Statement
@@ -62,6 +63,13 @@ func New(l Link, capacity int, server string, limit int) *Cache {
 
 // Find returns a statement that is fit to run sql with values, or nil.
 func (c *Cache) Find(sql string, values []driver.Value) *Statement {
+	if c.onlyForPins {
+		return nil
+	}
+	return c.find(sql, values)
+}
+
+func (c *Cache) find(sql string, values []driver.Value) *Statement {
 	next := c.bySQL[sql]
 	if next == nil {
 		return nil
@@ -115,7 +123,8 @@ func (c *Cache) Adopt(prepared wire.Statement, sql string, traits sqltext.Traits
 // to be used again. Otherwise it is closed by the next Tidy or Prepare. Without args, as
 // opposed to an empty list of them, the statement stays open to any.
 func (c *Cache) Keep(s *Statement, args []driver.Value) {
-	if c.capacity <= 0 || !s.cacheable() || c.skipsSelects && s.Traits.Has(sqltext.Selects|sqltext.Compound) {
+	skipped := c.onlyForPins && !s.wasPinned || c.skipsSelects && s.Traits.Has(sqltext.Selects|sqltext.Compound)
+	if c.capacity <= 0 || !s.cacheable() || skipped {
 		c.Discard(s)
 		return
 	}
@@ -198,20 +207,22 @@ func (c *Cache) count(change int) {
 }
 
 // Invalidate discards all that is cached, as the texts may now mean something else.
-func (c *Cache) Invalidate() { c.invalidateAllBut(0) }
-
-// InvalidateAllButCalls is Invalidate after stored code, which leaves a procedure's name its meaning.
-func (c *Cache) InvalidateAllButCalls() { c.invalidateAllBut(sqltext.Compound) }
-
-func (c *Cache) invalidateAllBut(spared sqltext.Traits) {
-	for place := c.recency.Front(); place != nil; {
-		s := place.Value.(*Statement)
-		if place = place.Next(); !s.Traits.Has(spared) {
-			c.Discard(s)
-		}
+func (c *Cache) Invalidate() {
+	for c.recency.Len() > 0 {
+		c.Discard(c.oldest())
 	}
 	for _, s := range c.pinned {
-		s.unfit = s.unfit || !s.Traits.Has(spared) // for anyone but its owner
+		s.unfit = true // for anyone but its owner
+	}
+}
+
+// InvalidateAllButCalls is Invalidate after stored code, which leaves a procedure's name its meaning.
+func (c *Cache) InvalidateAllButCalls() {
+	for place := c.recency.Front(); place != nil; {
+		s := place.Value.(*Statement)
+		if place = place.Next(); !s.Traits.Has(sqltext.Compound) {
+			c.Discard(s)
+		}
 	}
 }
 

@@ -2,6 +2,10 @@ package stmtcache
 
 import "database/sql/driver"
 
+// KeepOnlyForPins limits the cache to keeping an open sql.Stmt prepared while its session
+// changes hands.
+func (c *Cache) KeepOnlyForPins() { c.onlyForPins = true }
+
 // Pin makes a new statement the pin's own.
 func (c *Cache) Pin(pin *Pin, s *Statement) { c.pinned[pin] = s }
 
@@ -21,7 +25,7 @@ func (c *Cache) Pinned(pin *Pin, args []driver.Value) *Statement {
 		delete(c.pinned, pin)
 		c.Keep(s, nil)
 	}
-	s := c.Find(pin.SQL, args)
+	s := c.find(pin.SQL, args)
 	if s != nil {
 		c.remove(s)
 		c.pinned[pin] = s
