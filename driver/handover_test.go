@@ -100,6 +100,28 @@ func TestBusyPoolKeepsItsSessionsAndStmtsWhereResetsAreReconnects(t *testing.T) 
 	})
 }
 
+func TestClosingAStmtFreesItOnASessionThatHasChangedHands(t *testing.T) {
+	each(t, []string{plain, "proxy=true"}, func(e *env) {
+		connector, err := driver.NewConnector(e.config("pool_max_conns=1"))
+		e.ok(err)
+		first, second := sql.OpenDB(connector), sql.OpenDB(connector)
+		defer first.Close()
+		defer second.Close()
+		e.tableT(first)
+		const query = "SELECT v FROM t WHERE id = ?"
+		stmt, err := first.Prepare(query)
+		e.ok(err)
+		if n := e.openStatements(second); n != 1 {
+			e.Errorf("%d statements are open before Close", n)
+		}
+		e.ok(stmt.Close())
+		e.exec(second, "DO 0")
+		if n := e.openStatements(second); n != 0 {
+			e.Errorf("%d statements are open after Close", n)
+		}
+	})
+}
+
 func TestClosingAConnectionFreesWhatAnUnseenTriggerTook(t *testing.T) {
 	each(t, []string{plain, compressed}, func(e *env) {
 		e.asRoot("CREATE TABLE $.t (id INT, v INT)")

@@ -22,6 +22,7 @@ var (
 func (s *stmt) NumInput() int { return s.pin.Params }
 
 func (s *stmt) Close() error {
+	s.pin.Close()
 	s.conn.unpin(&s.pin)
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	sqldriver "database/sql/driver"
 	"errors"
+	"testing"
 
 	"github.com/x7mysql/x7mysql/driver"
 )
@@ -74,4 +75,22 @@ func (e *env) eachWay(test func(*sql.DB)) {
 			e.ok(errors.Join(db.Close(), connector.Close()))
 		}
 	}
+}
+
+func TestClosingADBClosesItsSessionsThroughAWrapperWithoutClose(t *testing.T) {
+	each(t, []string{plain, "pool_max_conns=4"}, func(e *env) {
+		connector, err := driver.NewConnector(e.config())
+		e.ok(err)
+		db := sql.OpenDB(passingOn{connector})
+		e.hold(db, 4)
+		e.ok(db.Close())
+		e.awaitConnections(0)
+	})
+}
+
+// passingOn returns the driver's connections as they are.
+type passingOn struct{ sqldriver.Connector }
+
+func (p passingOn) Connect(ctx context.Context) (sqldriver.Conn, error) {
+	return p.Connector.Connect(ctx)
 }

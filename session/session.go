@@ -156,6 +156,8 @@ func (s *Session) Check(ctx context.Context, idle time.Duration) error {
 	}
 	if err != nil {
 		s.link.Close()
+	} else if idle >= link.PingAfter {
+		s.cache.Tidy() // a sql.Stmt may have been closed meanwhile
 	}
 	return err
 }

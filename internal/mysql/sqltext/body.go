@@ -84,6 +84,7 @@ func (b *bodyScan) word(t token) {
 		}
 	case "FROM", "TABLE":
 		b.readsTables = true
+		b.inQuery = b.inQuery || prev.text == "(" // TABLE t is a query too
 	case "SELECT":
 		b.inQuery = true
 	case "EXISTS":

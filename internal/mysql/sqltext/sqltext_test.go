@@ -87,6 +87,7 @@ var classified = map[string]Traits{
 	"DO RELEASE_LOCK(?)":                         rowChange | Recalls | Tidies,
 	"SELECT RELEASE_LOCK(a) FROM v":              query&^Stoppable | Recalls,
 	"SET @a = (SELECT 1 FROM v)":                 setting | userVar,
+	"SET @a = (TABLE v)":                         setting | userVar,
 	"XA ROLLBACK 1":                              State | RollsBack,
 	"TRUNCATE t":                                 0,
 	"DROP DATABASE a":                            State | Rebinds,

@@ -38,8 +38,9 @@ func (c *Cache) Inherit(pin *Pin) *Statement {
 	if c.reuse.times != nil {
 		return nil // whether it would be out of date depends on arguments that have yet to come
 	}
+	c.dropOrphans()
 	s := c.bySQL[pin.SQL]
-	for s != nil && !s.wasPinned {
+	for s != nil && s.lastPin == nil {
 		s = s.sibling
 	}
 	if s != nil {
@@ -57,11 +58,21 @@ func (c *Cache) Unpin(pin *Pin) {
 	}
 }
 
+// dropOrphans discards what was kept for pins that have since been closed.
+func (c *Cache) dropOrphans() {
+	for place := c.recency.Front(); place != nil && c.recency.Len() > c.counted; {
+		s := place.Value.(*Statement)
+		if place = place.Next(); s.lastPin != nil && s.lastPin.closed.Load() {
+			c.Discard(s)
+		}
+	}
+}
+
 // UnpinAll moves the pins' statements into the cache, for the session's next borrower.
 func (c *Cache) UnpinAll() {
 	for pin, s := range c.pinned {
 		if delete(c.pinned, pin); !s.closed {
-			s.wasPinned = true
+			s.lastPin = pin
 			c.Keep(s, nil)
 		}
 	}

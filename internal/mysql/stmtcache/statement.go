@@ -3,6 +3,7 @@ package stmtcache
 import (
 	"container/list"
 	"slices"
+	"sync/atomic"
 
 	"github.com/x7mysql/x7mysql/internal/mysql/sqltext"
 	"github.com/x7mysql/x7mysql/internal/mysql/wire"
@@ -20,8 +21,9 @@ type Statement struct {
 	// unfit is set once it may behave otherwise than a fresh one.
 	unfit  bool
 	closed bool
-	// wasPinned exempts it from the cache's count, as an open sql.Stmt may come back for it.
-	wasPinned bool
+	// lastPin had it when its session changed hands, and may come back for it. While that is open,
+	// the statement is exempt from the cache's count.
+	lastPin *Pin
 	// inherited is set while its pin has yet to run it.
 	inherited bool
 	// batch numbers the batch that prepared it, or is zero.
@@ -92,7 +94,7 @@ func (s *Statement) cacheable() bool {
 }
 
 // Pin is an open sql.Stmt. Its statement is its own, and stays prepared until the Pin is
-// closed or the session serves someone else. As a statement's first argument, a *Pin has
+// closed, or passes to the cache when the session changes hands. As a statement's first argument, a *Pin has
 // that statement used.
 type Pin struct {
 	SQL string
@@ -100,4 +102,10 @@ type Pin struct {
 	Params int
 	// Relocations is the connection's count of changes of database when it was prepared.
 	Relocations int
+
+	closed atomic.Bool
 }
+
+// Close has each session that keeps a statement for the pin drop it at its next Tidy. It is
+// safe while others use those sessions.
+func (p *Pin) Close() { p.closed.Store(true) }
