@@ -190,13 +190,14 @@ func (c *conn) Prepare(query string) (driver.Stmt, error) {
 
 func (c *conn) PrepareContext(ctx context.Context, query string) (driver.Stmt, error) {
 	defer c.pause()
-	st := &stmt{conn: c, pin: stmtcache.Pin{SQL: query}}
-	err := c.consult(c.routeQuery(ctx, query), func(s *session.Session) error { return plumbing.Inside(s).Pin(ctx, &st.pin) })
+	st := &stmt{conn: c, pin: c.connector.claims.Open(query)}
+	err := c.consult(c.routeQuery(ctx, query), func(s *session.Session) error { return plumbing.Inside(s).Pin(ctx, st.pin) })
 	switch {
 	case err == nil:
 	case errors.Is(err, c.looseTx.refusal()) && sqltext.Classify(query, false).GivesUpTx():
 		st.pin.Params = -1 // the session has gone, and this statement goes as text anyway
 	default:
+		c.connector.claims.Close(st.pin)
 		return nil, err
 	}
 	return st, nil

@@ -12,6 +12,7 @@ import (
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
 	"github.com/x7mysql/x7mysql/internal/mysql/sqltext"
 	"github.com/x7mysql/x7mysql/internal/mysql/state"
+	"github.com/x7mysql/x7mysql/internal/mysql/stmtcache"
 	"github.com/x7mysql/x7mysql/pool"
 	"github.com/x7mysql/x7mysql/session"
 )
@@ -53,6 +54,7 @@ type Connector struct {
 	// These two spare other pools the work.
 	mayHaveReplicas, rejectReadOnly bool
 
+	claims  stmtcache.Claims
 	handles atomic.Int64
 	// reached is set once a server has accepted us.
 	reached atomic.Bool
@@ -138,10 +140,10 @@ func closeSession(lease session.Lease) {
 	lease.Destroy()
 }
 
-// handleClosed leaves a plain pool, or one under a wrapper, with nothing open after its last
-// handle, because some wrappers do not pass Close on.
-func (c *Connector) handleClosed(wrapped bool) {
-	if c.handles.Add(-1) == 0 && (c.plain || wrapped && c.ownsPool) {
+// handleClosed leaves the pool with nothing open after its last handle, if that may be the end of
+// the sql.DB, because some wrappers do not pass Close on. A blind handle is one that IsValid never reached.
+func (c *Connector) handleClosed(blind bool) {
+	if c.handles.Add(-1) == 0 && (c.plain || c.ownsPool && (blind || closedWithDB())) {
 		plumbing.Empty(c.pool)
 	}
 }

@@ -353,7 +353,7 @@ func (h *handle) close() {
 	}
 	h.drop(true)
 	h.looseTx = looseTx{}
-	h.connector.handleClosed(h.wrapped)
+	h.connector.handleClosed(!h.seesIdle)
 }
 
 // rejected tells that the program is closing the handle, which database/sql has not merely

@@ -111,7 +111,12 @@ func TestClosingAStmtFreesItOnASessionThatHasChangedHands(t *testing.T) {
 		const query = "SELECT v FROM t WHERE id = ?"
 		stmt, err := first.Prepare(query)
 		e.ok(err)
-		if n := e.openStatements(second); n != 1 {
+		again, err := second.Prepare(query)
+		e.ok(err)
+		e.exec(first, "DO 0")
+		e.ok(again.Close())
+		e.exec(first, "DO 0")
+		if n := e.openStatements(second); n == 0 {
 			e.Errorf("%d statements are open before Close", n)
 		}
 		e.ok(stmt.Close())

@@ -10,8 +10,9 @@ import (
 // stmt is a statement that stays prepared until it is closed. If its handle gets another
 // session, it is prepared again there.
 type stmt struct {
-	conn *conn
-	pin  stmtcache.Pin
+	conn   *conn
+	pin    *stmtcache.Pin
+	closed bool
 }
 
 var (
@@ -22,17 +23,20 @@ var (
 func (s *stmt) NumInput() int { return s.pin.Params }
 
 func (s *stmt) Close() error {
-	s.pin.Close()
-	s.conn.unpin(&s.pin)
+	if !s.closed {
+		s.closed = true
+		s.conn.connector.claims.Close(s.pin)
+		s.conn.unpin(s.pin)
+	}
 	return nil
 }
 
 func (s *stmt) ExecContext(ctx context.Context, args []driver.NamedValue) (driver.Result, error) {
-	return s.conn.exec(ctx, s.pin.SQL, &s.pin, args)
+	return s.conn.exec(ctx, s.pin.SQL, s.pin, args)
 }
 
 func (s *stmt) QueryContext(ctx context.Context, args []driver.NamedValue) (driver.Rows, error) {
-	return s.conn.query(ctx, s.pin.SQL, &s.pin, args)
+	return s.conn.query(ctx, s.pin.SQL, s.pin, args)
 }
 
 func (s *stmt) Exec(args []driver.Value) (driver.Result, error) {

@@ -81,10 +81,24 @@ func TestClosingADBClosesItsSessionsThroughAWrapperWithoutClose(t *testing.T) {
 	each(t, []string{plain, "pool_max_conns=4"}, func(e *env) {
 		connector, err := driver.NewConnector(e.config())
 		e.ok(err)
+		for _, outer := range []sqldriver.Connector{passingOn{connector}, struct{ sqldriver.Connector }{connector}} {
+			db := sql.OpenDB(outer)
+			e.hold(db, 4)
+			e.ok(db.Close())
+			e.awaitConnections(0)
+		}
+	})
+}
+
+func TestWrappedManagedPoolStaysWarmWithoutIdleConnections(t *testing.T) {
+	each(t, []string{"pool_max_conns=1"}, func(e *env) {
+		connector, err := driver.NewConnector(e.config())
+		e.ok(err)
+		defer connector.Close()
 		db := sql.OpenDB(passingOn{connector})
-		e.hold(db, 4)
-		e.ok(db.Close())
-		e.awaitConnections(0)
+		defer db.Close()
+		db.SetMaxIdleConns(0)
+		e.want(e.thread(db), db, "SELECT CONNECTION_ID()")
 	})
 }
 

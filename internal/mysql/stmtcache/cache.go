@@ -123,7 +123,7 @@ func (c *Cache) Adopt(prepared wire.Statement, sql string, traits sqltext.Traits
 // to be used again. Otherwise it is closed by the next Tidy or Prepare. Without args, as
 // opposed to an empty list of them, the statement stays open to any.
 func (c *Cache) Keep(s *Statement, args []driver.Value) {
-	skipped := c.onlyForPins && s.lastPin == nil || c.skipsSelects && s.Traits.Has(sqltext.Selects|sqltext.Compound)
+	skipped := c.onlyForPins && s.claim == nil || c.skipsSelects && s.Traits.Has(sqltext.Selects|sqltext.Compound)
 	if c.capacity <= 0 || !s.cacheable() || skipped {
 		c.Discard(s)
 		return
@@ -133,7 +133,7 @@ func (c *Cache) Keep(s *Statement, args []driver.Value) {
 	}
 	s.sibling, s.place = c.bySQL[s.SQL], c.recency.PushFront(s)
 	c.bySQL[s.SQL] = s
-	if s.lastPin == nil {
+	if s.claim == nil {
 		c.counted++
 	}
 	c.charge(c.latest)
@@ -187,7 +187,7 @@ func (c *Cache) Discard(s *Statement) {
 
 func (c *Cache) remove(s *Statement) {
 	c.recency.Remove(s.place)
-	if c.bytes, s.charged = c.bytes-s.charged, 0; s.lastPin == nil {
+	if c.bytes, s.charged = c.bytes-s.charged, 0; s.claim == nil {
 		c.counted--
 	}
 	if before := c.bySQL[s.SQL]; before != s {

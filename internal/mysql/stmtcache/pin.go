@@ -40,7 +40,7 @@ func (c *Cache) Inherit(pin *Pin) *Statement {
 	}
 	c.dropOrphans()
 	s := c.bySQL[pin.SQL]
-	for s != nil && s.lastPin == nil {
+	for s != nil && s.claim == nil {
 		s = s.sibling
 	}
 	if s != nil {
@@ -58,11 +58,11 @@ func (c *Cache) Unpin(pin *Pin) {
 	}
 }
 
-// dropOrphans discards what was kept for pins that have since been closed.
+// dropOrphans discards what was kept for pins that have all been closed since.
 func (c *Cache) dropOrphans() {
 	for place := c.recency.Front(); place != nil && c.recency.Len() > c.counted; {
 		s := place.Value.(*Statement)
-		if place = place.Next(); s.lastPin != nil && s.lastPin.closed.Load() {
+		if place = place.Next(); s.claim != nil && s.claim.pins.Load() == 0 {
 			c.Discard(s)
 		}
 	}
@@ -72,7 +72,7 @@ func (c *Cache) dropOrphans() {
 func (c *Cache) UnpinAll() {
 	for pin, s := range c.pinned {
 		if delete(c.pinned, pin); !s.closed {
-			s.lastPin = pin
+			s.claim = pin.claim
 			c.Keep(s, nil)
 		}
 	}

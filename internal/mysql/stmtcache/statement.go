@@ -3,7 +3,6 @@ package stmtcache
 import (
 	"container/list"
 	"slices"
-	"sync/atomic"
 
 	"github.com/x7mysql/x7mysql/internal/mysql/sqltext"
 	"github.com/x7mysql/x7mysql/internal/mysql/wire"
@@ -21,9 +20,9 @@ type Statement struct {
 	// unfit is set once it may behave otherwise than a fresh one.
 	unfit  bool
 	closed bool
-	// lastPin had it when its session changed hands, and may come back for it. While that is open,
-	// the statement is exempt from the cache's count.
-	lastPin *Pin
+	// claim is that of the pin which had it when its session changed hands. It exempts the
+	// statement from the cache's count, as an open sql.Stmt may come back for it.
+	claim *claim
 	// inherited is set while its pin has yet to run it.
 	inherited bool
 	// batch numbers the batch that prepared it, or is zero.
@@ -103,9 +102,5 @@ type Pin struct {
 	// Relocations is the connection's count of changes of database when it was prepared.
 	Relocations int
 
-	closed atomic.Bool
+	claim *claim
 }
-
-// Close has each session that keeps a statement for the pin drop it at its next Tidy. It is
-// safe while others use those sessions.
-func (p *Pin) Close() { p.closed.Store(true) }
