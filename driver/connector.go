@@ -54,7 +54,7 @@ type Connector struct {
 	// These two spare other pools the work.
 	mayHaveReplicas, rejectReadOnly bool
 
-	claims  stmtcache.Claims
+	claims  *stmtcache.Claims
 	handles atomic.Int64
 	// reached is set once a server has accepted us.
 	reached atomic.Bool
@@ -88,7 +88,10 @@ func NewConnector(cfg Config) (*Connector, error) {
 // leaves p open.
 func NewPoolConnector(p *session.Pool) *Connector {
 	cfg := p.Config()
-	return &Connector{pool: p, mayHaveReplicas: len(cfg.Hosts) > 0, rejectReadOnly: cfg.MySQL.RejectReadOnly, lifetimeSet: cfg.Pool.MaxLifetime > 0}
+	return &Connector{
+		pool: p, claims: new(stmtcache.Claims),
+		mayHaveReplicas: len(cfg.Hosts) > 0, rejectReadOnly: cfg.MySQL.RejectReadOnly, lifetimeSet: cfg.Pool.MaxLifetime > 0,
+	}
 }
 
 // Connect implements driver.Connector. With a managed pool the connection takes its session
