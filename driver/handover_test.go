@@ -2,12 +2,23 @@ package driver_test
 
 import (
 	"database/sql"
+	"errors"
 	"fmt"
 	"testing"
 
 	"github.com/x7mysql/x7mysql/driver"
 	"github.com/x7mysql/x7mysql/internal/testkit/testserver"
 )
+
+// shareOneSession returns two databases on a managed pool of one session.
+func (e *env) shareOneSession() (first, second *sql.DB) {
+	e.Helper()
+	connector, err := driver.NewConnector(e.config("pool_max_conns=1"))
+	e.ok(err)
+	first, second = sql.OpenDB(connector), sql.OpenDB(connector)
+	e.Cleanup(func() { e.ok(errors.Join(second.Close(), first.Close())) })
+	return first, second
+}
 
 // eachHandOver runs test with a database for each of two borrowers of one session.
 func (e *env) eachHandOver(test func(first, second *sql.DB)) {
@@ -18,10 +29,8 @@ func (e *env) eachHandOver(test func(first, second *sql.DB)) {
 		test(db, db)
 		e.ok(db.Close())
 	}
-	connector, err := driver.NewConnector(e.config("pool_max_conns=1"))
-	e.ok(err)
-	first, second := sql.OpenDB(connector), sql.OpenDB(connector)
-	defer first.Close()
+	first, second := e.shareOneSession()
+	defer first.Close() // the test may go on
 	defer second.Close()
 	test(first, second)
 }
@@ -77,11 +86,7 @@ func TestBusyPoolKeepsItsSessionsAndStmtsWhereResetsAreReconnects(t *testing.T) 
 		e.asRoot("CREATE TABLE $.t (id INT, v INT)", "CREATE VIEW $.ids AS SELECT id FROM $.t",
 			"CREATE TRIGGER $.fill BEFORE INSERT ON $.t FOR EACH ROW SET NEW.v = 1")
 		e.limitTo("SELECT, INSERT")
-		connector, err := driver.NewConnector(e.config("pool_max_conns=1"))
-		e.ok(err)
-		first, second := sql.OpenDB(connector), sql.OpenDB(connector)
-		defer first.Close()
-		defer second.Close()
+		first, second := e.shareOneSession()
 		stmt, err := second.Prepare("SELECT id FROM ids WHERE id = ?")
 		e.ok(err)
 		defer stmt.Close()
@@ -102,11 +107,7 @@ func TestBusyPoolKeepsItsSessionsAndStmtsWhereResetsAreReconnects(t *testing.T) 
 
 func TestClosingAStmtFreesItOnASessionThatHasChangedHands(t *testing.T) {
 	each(t, []string{plain, "proxy=true"}, func(e *env) {
-		connector, err := driver.NewConnector(e.config("pool_max_conns=1"))
-		e.ok(err)
-		first, second := sql.OpenDB(connector), sql.OpenDB(connector)
-		defer first.Close()
-		defer second.Close()
+		first, second := e.shareOneSession()
 		e.tableT(first)
 		const query = "SELECT v FROM t WHERE id = ?"
 		stmt, err := first.Prepare(query)
@@ -270,11 +271,8 @@ func TestResetLeavesNoProfileOrTraceAndTheRightCollation(t *testing.T) {
 func TestHandOverKeepsTheCacheIfTheServerShowsNoHiddenState(t *testing.T) {
 	each(t, plainLink, func(e *env) {
 		e.neverCancel()
-		connector, err := driver.NewConnector(e.config("pool_max_conns=1"))
-		e.ok(err)
-		setUp, first, second := e.openAs("mysql", e.data), sql.OpenDB(connector), sql.OpenDB(connector)
-		defer first.Close()
-		defer second.Close()
+		setUp := e.openAs("mysql", e.data)
+		first, second := e.shareOneSession()
 		e.tableT(setUp)
 		e.exec(setUp, "CREATE VIEW ids AS SELECT id FROM t")
 		e.exec(setUp, "CREATE TRIGGER fill BEFORE INSERT ON t FOR EACH ROW SET NEW.v = NEW.id")

@@ -2,6 +2,7 @@ package driver
 
 import (
 	"runtime"
+	"slices"
 	"strings"
 )
 
@@ -15,28 +16,26 @@ func calledByDatabaseSQL() bool {
 	return strings.HasPrefix(caller.Function, "database/sql.")
 }
 
-// closedWithDB tells that a connection is being closed by DB.Close.
-func closedWithDB() bool {
+// callers returns the functions that have led to its caller, the nearest first.
+func callers() (functions []string) {
 	var pcs [32]uintptr
-	frames := runtime.CallersFrames(pcs[:runtime.Callers(2, pcs[:])])
+	frames := runtime.CallersFrames(pcs[:runtime.Callers(3, pcs[:])])
 	for more := true; more; {
 		var frame runtime.Frame
-		if frame, more = frames.Next(); frame.Function == "database/sql.(*DB).Close" {
-			return true
-		}
+		frame, more = frames.Next()
+		functions = append(functions, frame.Function)
 	}
-	return false
+	return functions
 }
+
+// closedWithDB tells that a connection is being closed by DB.Close.
+func closedWithDB() bool { return slices.Contains(callers(), "database/sql.(*DB).Close") }
 
 // closedAsSpare tells that database/sql is closing a connection, through any wrappers, and not
 // because the program has rejected it in Conn.Raw.
 func closedAsSpare() (spare bool) {
-	var pcs [32]uintptr
-	frames := runtime.CallersFrames(pcs[:runtime.Callers(2, pcs[:])])
-	for more := true; more; {
-		var frame runtime.Frame
-		frame, more = frames.Next()
-		function, ok := strings.CutPrefix(frame.Function, "database/sql.")
+	for _, caller := range callers() {
+		function, ok := strings.CutPrefix(caller, "database/sql.")
 		switch {
 		case !ok && spare:
 			return true // the rest is database/sql's caller
