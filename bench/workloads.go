@@ -79,6 +79,7 @@ var workloads = []workload{
 	{name: "every text new", goroutines: 8, op: selectFresh},
 	{name: "every text new, 1 ms away", goroutines: 1, delay: time.Millisecond, op: selectFresh},
 	{name: "insert", goroutines: 8, op: insertOne},
+	{name: "insert, 64 goroutines", goroutines: 64, op: insertOne},
 	{name: "short transaction", goroutines: 8, op: shortTransaction},
 	{name: "read/write mix", goroutines: 8, op: readWriteMix},
 	{name: "10,000-row scan", goroutines: 1, needs: reads, op: scan},

@@ -51,6 +51,8 @@ type Connector struct {
 	sessionReset bool
 	// lifetimeSet has a session expire even if that loses an idle handle its state.
 	lifetimeSet bool
+	// longRest is how long an idle handle may keep a session without holding up the pool's upkeep.
+	longRest time.Duration
 	// These two spare other pools the work.
 	mayHaveReplicas, rejectReadOnly bool
 
@@ -89,9 +91,22 @@ func NewConnector(cfg Config) (*Connector, error) {
 func NewPoolConnector(p *session.Pool) *Connector {
 	cfg := p.Config()
 	return &Connector{
-		pool: p, claims: new(stmtcache.Claims),
+		pool: p, claims: new(stmtcache.Claims), longRest: longRest(cfg.Pool),
 		mayHaveReplicas: len(cfg.Hosts) > 0, rejectReadOnly: cfg.MySQL.RejectReadOnly, lifetimeSet: cfg.Pool.MaxLifetime > 0,
 	}
+}
+
+func longRest(o pool.Options) time.Duration {
+	if o.MaxIdleConns != 0 {
+		return restFor
+	}
+	rest := time.Minute
+	for _, limit := range [...]time.Duration{o.KeepAlive, o.MaxIdleTime, o.MaxLifetime} {
+		if limit > 0 {
+			rest = min(rest, limit)
+		}
+	}
+	return max(rest, restFor)
 }
 
 // Connect implements driver.Connector. With a managed pool the connection takes its session

@@ -137,7 +137,10 @@ func (h *handle) holderLeft() {
 			on.offerAfter = restFor // the program may be about to carry on
 		case residue.Seen(sqltext.Locks) && !residue.Seen(sqltext.Compound):
 			on.offerAfter = graceFor
-		case !h.telling:
+		case h.telling:
+		case residue.HasID() || !in.CanReset():
+			on.releaseAfter = h.connector.longRest // a release would wipe the id, or might cost a login
+		default:
 			on.releaseAfter = restFor
 		}
 		h.tenure.rest(on)
@@ -218,11 +221,14 @@ func (h *handle) resume(ctx context.Context) error {
 	}
 	h.unpinned = nil
 
-	if wasIdle && !h.seesIdle {
-		rested = link.PingAfter // we have only just heard that the last holder has left
-	}
 	// A ping that timed out would cost the session, where go-sql-driver would have waited.
-	if err := s.Check(ctx, min(rested, link.PingAfter-1)); err != nil {
+	const withoutPing = link.PingAfter - 1
+	if wasIdle && !h.seesIdle {
+		rested = withoutPing // we have only just heard that the last holder has left
+	} else if !wasIdle || h.telling || h.connector.plain {
+		rested = min(rested, withoutPing)
+	}
+	if err := s.Check(ctx, rested); err != nil {
 		if !s.Status().Closed {
 			return err
 		}

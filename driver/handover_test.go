@@ -8,6 +8,7 @@ import (
 
 	"github.com/x7mysql/x7mysql/driver"
 	"github.com/x7mysql/x7mysql/internal/testkit/testserver"
+	"github.com/x7mysql/x7mysql/mysqlerr"
 )
 
 // shareOneSession returns two databases on a managed pool of one session.
@@ -81,13 +82,76 @@ func TestUnreadableViewLeavesNothingForTheNextConnection(t *testing.T) {
 	})
 }
 
+func TestCodeThatTheAccountCannotSeeLeavesNothingForTheNextBorrower(t *testing.T) {
+	each(t, []string{plain, compressed}, func(e *env) {
+		const leave = "SELECT GET_LOCK('$', 20) INTO @v"
+		e.asRoot("CREATE TABLE $.t (id INT)", "CREATE TRIGGER $.unseen BEFORE INSERT ON $.t FOR EACH ROW "+leave,
+			"CREATE FUNCTION $.remember() RETURNS INT BEGIN "+leave+"; RETURN 0; END",
+			"CREATE VIEW $.remembering AS SELECT $.remember() AS r", "CREATE VIEW $.outermost AS SELECT r FROM $.remembering",
+			"CREATE TABLE $.relay (id INT)", "CREATE TRIGGER $.relays BEFORE INSERT ON $.relay FOR EACH ROW INSERT INTO t VALUES (0)")
+		for grant, statement := range map[string]string{
+			"SELECT, INSERT ON $.*":            "INSERT INTO t VALUES (1)",
+			"INSERT ON $.t":                    "INSERT INTO t VALUES (1)",
+			"INSERT (id) ON $.t":               "INSERT INTO t (id) VALUES (1)",
+			"INSERT, TRIGGER ON $.relay":       "INSERT INTO relay VALUES (1)",
+			"SELECT ON $.*":                    "SELECT r FROM remembering",
+			"SELECT (r) ON $.remembering":      "SELECT r FROM remembering",
+			"SELECT, SHOW VIEW ON $.outermost": "SELECT r FROM outermost",
+		} {
+			e.asRoot("REVOKE ALL PRIVILEGES, GRANT OPTION FROM "+e.data.User, "GRANT "+grant+" TO "+e.data.User)
+			e.eachHandOver(func(first, second *sql.DB) {
+				e.exec(first, statement)
+				if got := e.text(second, "SELECT @v, IS_USED_LOCK(?) <=> CONNECTION_ID()", e.data.Name); got != "NULL,0" {
+					e.Errorf("with %s the next borrower sees %s", grant, got)
+				}
+			})
+		}
+	})
+}
+
+func TestIDsCountsAndWarningsNeverReachTheNextBorrower(t *testing.T) {
+	each(t, []string{plain, compressed, "proxy=true"}, func(e *env) {
+		e.asRoot("CREATE TABLE $.s (id SERIAL, v INT UNIQUE)", "INSERT INTO $.s VALUES (1, 1)")
+		statements := map[string]uint16{
+			"INSERT INTO s VALUES ()":                           0,
+			"INSERT INTO s (v) VALUES (2), (1)":                 1062,
+			"UPDATE s SET v = LAST_INSERT_ID(v) WHERE id = 1":   0,
+			"SELECT SQL_CALC_FOUND_ROWS 'a' + 1 FROM s LIMIT 1": 0,
+			"SELECT secret FROM s":                              1054,
+		}
+		if e.srv.Flavor.IsMariaDB() {
+			statements["INSERT INTO s VALUES () RETURNING v"] = 0
+		}
+		e.eachHandOver(func(first, second *sql.DB) {
+			for statement, number := range statements {
+				for _, probe := range [][]string{{"SELECT LAST_INSERT_ID(), ROW_COUNT(), FOUND_ROWS()", "0,0,0"}, {"DO 0", "SHOW WARNINGS", ""}} {
+					if err := e.try(first, statement); mysqlerr.Number(err) != number {
+						e.Fatalf("%s: %v", statement, err)
+					}
+					conn, last := e.conn(second), len(probe)-2
+					for _, before := range probe[:last] {
+						e.exec(conn, before)
+					}
+					if got := e.text(conn, probe[last]); got != probe[last+1] {
+						e.Errorf("after %s the next borrower sees %s", statement, got)
+					}
+					e.ok(conn.Close())
+				}
+			}
+		})
+	})
+}
+
 func TestBusyPoolKeepsItsSessionsAndStmtsWhereResetsAreReconnects(t *testing.T) {
 	each(t, []string{"proxy=true", compressed}, func(e *env) {
-		e.asRoot("CREATE TABLE $.t (id INT, v INT)", "CREATE VIEW $.ids AS SELECT id FROM $.t",
-			"CREATE TRIGGER $.fill BEFORE INSERT ON $.t FOR EACH ROW SET NEW.v = 1")
-		e.limitTo("SELECT, INSERT")
+		e.asRoot("CREATE TABLE $.t (id INT, v INT)")
+		if e.srv.Flavor.IsMariaDB() {
+			e.limitTo("SELECT, INSERT")
+		} else {
+			e.limitTo("SELECT, INSERT, TRIGGER")
+		}
 		first, second := e.shareOneSession()
-		stmt, err := second.Prepare("SELECT id FROM ids WHERE id = ?")
+		stmt, err := second.Prepare("SELECT id FROM t WHERE id = ?")
 		e.ok(err)
 		defer stmt.Close()
 		thread := e.thread(first)
@@ -274,11 +338,11 @@ func TestHandOverKeepsTheCacheIfTheServerShowsNoHiddenState(t *testing.T) {
 		setUp := e.openAs("mysql", e.data)
 		first, second := e.shareOneSession()
 		e.tableT(setUp)
-		e.exec(setUp, "CREATE VIEW ids AS SELECT id FROM t")
 		e.exec(setUp, "CREATE TRIGGER fill BEFORE INSERT ON t FOR EACH ROW SET NEW.v = NEW.id")
+		e.exec(setUp, "CREATE TABLE s (id SERIAL, v INT)")
 		for i := range 5 {
-			e.exec(first, insertT, i)
-			e.want(fmt.Sprint(i), second, "SELECT id FROM ids WHERE id = ?", i)
+			e.exec(first, "INSERT INTO s (v) VALUES (?)", i)
+			e.want("1", second, "SELECT COUNT(*) FROM s LEFT JOIN t USING (id) WHERE s.v = ?", i)
 			e.want("2", first, "SELECT WEEKOFYEAR('2020-01-08') + ?", 0) // which might have been a stored function
 		}
 		if n := e.prepared(second); n != 2+e.insertPrepares(5) || e.counter(second, "Com_stmt_execute") != 15 {
@@ -294,5 +358,19 @@ func TestClosedHandlesIDStaysHiddenAfterAFailedRequest(t *testing.T) {
 		e.exec(db, "CREATE TABLE s (id SERIAL)")
 		e.number(e.try(db, "INSERT INTO s VALUES (); SELECT nothing"), 1054)
 		e.want("0", db, "SELECT LAST_INSERT_ID()")
+	})
+}
+
+func TestIdleConnectionKeepsASessionThatAReleaseWouldChange(t *testing.T) {
+	each(t, []string{plain, compressed}, func(e *env) {
+		e.asRoot("CREATE TABLE $.s (id SERIAL)", "CREATE VIEW $.ids AS SELECT id FROM $.s")
+		inserter, viewer, witness := e.openOne(), e.openOne(), e.openOne("compress=false")
+		e.exec(inserter, "INSERT INTO s VALUES ()")
+		thread := e.thread(viewer)
+		e.want("1", viewer, "SELECT id FROM ids")
+		e.want("1", witness, "SELECT id FROM s")
+		testserver.Eventually(e, "a later, plain read's session to go back", func() bool { return e.stats(witness).Idle == 1 })
+		e.want("1", inserter, "SELECT LAST_INSERT_ID()")
+		e.want(thread, viewer, "SELECT CONNECTION_ID()")
 	})
 }

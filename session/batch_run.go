@@ -179,10 +179,12 @@ func (r *batchRun) deliver(q *Queued, traits sqltext.Traits, err error) (stateme
 		err = rows.Close()
 	}
 	r.replaced.Ran(traits)
-	r.replaced.Note(s.server.Replaces(err != nil || s.link.MayHaveWarned()), endedBatch)
-	if q.result = newResult(s.link.Outcomes()); q.result.last.LastInsertID != 0 {
-		s.residue.MadeID()
+	warned := err != nil || s.link.MayHaveWarned()
+	if r.replaced.Note(s.server.Replaces(warned), endedBatch); warned {
+		s.residue.Warned()
 	}
+	q.result = newResult(s.link.Outcomes())
+	s.noteID(traits, err)
 	return err, readErr
 }
 

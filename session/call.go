@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/x7mysql/x7mysql/caps"
@@ -109,7 +110,7 @@ func (s *Session) prepare(ctx context.Context, sql string, pin *stmtcache.Pin) (
 	// A failed transaction is left for the statement to report, as that may be ROLLBACK.
 	if err = s.watcher.Closed(); err == nil {
 		if params, err = s.requests.Prepare(sql, pin); err == nil && params >= 0 {
-			s.history.fromLogin &^= sqltext.Warnings // a prepare has its own
+			s.history.inherited &^= sqltext.Warnings // a prepare has its own
 		}
 	}
 	return params, s.end(s.conclude(err))
@@ -198,7 +199,7 @@ func (s *Session) admit(sql string, traits sqltext.Traits) error {
 	if traits.Has(sqltext.Uploads) && s.connector.cfg.DisableLocalFiles {
 		return errors.New("LOAD DATA LOCAL is not allowed on this connection")
 	}
-	if s.history.fromLogin != 0 && traits.Has(sqltext.Recalls) && s.history.fromLogin&sqltext.DiagnosticsRead(sql) != 0 {
+	if s.history.inherited != 0 && traits.Has(sqltext.Recalls) && s.history.inherited&sqltext.DiagnosticsRead(sql) != 0 {
 		return s.beforeStatement(server.CoverTracks(s.link))
 	}
 	if s.queryCacheInDoubt && traits.Has(sqltext.Selects) && s.history.mayAskBefore(traits) {
@@ -241,6 +242,7 @@ func (s *Session) conclude(err error) error {
 	}
 	if c.sent.ok {
 		s.record(c.sent)
+		s.noteID(c.sent.traits, err)
 	}
 	if c.sent.ok && c.sent.traits.Has(sqltext.Commits) && commitInDoubt(err) {
 		c.abandoned = true
@@ -268,14 +270,6 @@ func commitInDoubt(err error) bool {
 func (s *Session) record(statement sent) {
 	s.history.ran(statement.traits)
 	s.residue.Ran(statement.sql, statement.traits)
-	for _, outcome := range s.link.Outcomes() {
-		if outcome.LastInsertID != 0 {
-			s.residue.MadeID()
-		}
-	}
-	if statement.traits.Has(sqltext.Compound) {
-		s.residue.MadeID() // an error in a later statement hides the answers before it
-	}
 	if statement.traits.Has(sqltext.Rebinds | sqltext.Defines) { // a temporary table can be renamed over a view
 		s.cache.Invalidate()
 	}
@@ -293,11 +287,24 @@ func (s *Session) record(statement sent) {
 	}
 }
 
+// noteID follows the answer to a statement, which has come to err.
+func (s *Session) noteID(traits sqltext.Traits, err error) {
+	outcomes := s.link.Outcomes()
+	switch {
+	case traits.Has(sqltext.Compound), // an error in a later statement hides the answers before it
+		slices.ContainsFunc(outcomes, func(o wire.Outcome) bool { return o.LastInsertID != 0 }):
+		s.residue.MadeID()
+	case !traits.MayWrite() || !traits.Has(sqltext.Inserts|sqltext.Uploads|sqltext.Recalls):
+	case err != nil || len(outcomes) == 0 || outcomes[0].RowsAffected == 0:
+		s.residue.MayHaveMadeID() // neither an error nor the rows of RETURNING carry one
+	}
+}
+
 // follow updates the transaction after a statement that was answered in full.
 func (s *Session) follow(traits sqltext.Traits, err error) error {
 	c := &s.call
 	var followUpErr error
-	s.history.warned, s.history.fromLogin = err != nil || s.link.MayHaveWarned(), 0
+	s.history.warned, s.history.inherited = err != nil || s.link.MayHaveWarned(), 0
 	if err == nil && s.history.warned && c.options.onWarnings != nil && !traits.Has(sqltext.Commits) {
 		followUpErr = reportWarnings(s.link, c.options.onWarnings)
 		if !traits.Has(sqltext.Reads | sqltext.Selects) { // rows leave -1, as ours did
@@ -348,6 +355,9 @@ func (s *Session) end(err error) error {
 	// What was read whole was read before any kill, so a call that succeeded stands.
 	fired := s.watcher.Unwatch()
 	cutShort, lost := fired && err != nil || c.abandoned, err != nil && s.link.Err() != nil
+	if err != nil || s.link.MayHaveWarned() {
+		s.residue.Warned()
+	}
 	if c.cursor != nil {
 		s.cache.Discard(c.cursor)
 	}

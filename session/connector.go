@@ -172,7 +172,7 @@ func (c *Connector) setUp(ctx context.Context, s *Session) error {
 		s.tx.Observe(status)
 	}
 	s.residue, s.setUp = state.Residue{}, baseline{database: s.mysql.DBName}
-	s.history = history{count: s.history.count, fromLogin: sqltext.RowCount | sqltext.FoundRows | sqltext.Warnings}
+	s.history = history{count: s.history.count, inherited: sqltext.AllDiagnostics}
 	s.requests.Relocations, s.queryCacheInDoubt = 0, false
 	s.cache.SkipSelects(s.server.CachesResults)
 	if c.cfg.AfterConnect == nil {

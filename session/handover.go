@@ -96,32 +96,47 @@ func (in inside) knownDirty() bool {
 		s.residue.HasState() || s.residue.WasCutShort() || s.cache.Untidy()
 }
 
-func (in inside) IsClean() bool { return !in.knownDirty() && in.prove(nil) }
+func (in inside) IsClean() bool {
+	if in.knownDirty() || in.s.residue.HasID() || in.keepsWarnings() || !in.prove(nil) {
+		return false
+	}
+	in.forgetHolder()
+	return true
+}
+
+func (in inside) CanReset() bool { return server.CanReset(in.s.link, &in.s.server) }
+
+// keepsWarnings tells whether warnings could outlast the next holder's first statement.
+func (in inside) keepsWarnings() bool { return in.s.residue.HasWarnings() && in.s.server.MariaDB() }
 
 // prove tells whether the holder's statements have left no state. It asks the server on l
 // what it does not know, or says false if l is nil.
-//
-// A session that only changes hands, as database/sql's own connections do unreset, may pass on what
-// the account can see. A reset after each write would halve a busy pool's throughput.
 func (in inside) prove(l link.Link) bool {
 	s := in.s
 	texts, complete := s.residue.Unproven()
 	if !complete || s.residue.HasState() || s.residue.WasCutShort() {
 		return false
 	}
-	needed, worst := catalog.Plausible, catalog.Proven
-	if s.connector.policy.Strict || s.residue.WasAbandoned() {
-		needed = catalog.Proven
-	}
 	for sql, writes := range texts {
-		worst = min(worst, s.connector.verdicts.On(l, catalog.Statement{SQL: sql, Database: s.setUp.database, Writes: writes}))
-		if worst < needed {
+		if !s.connector.verdicts.Clears(l, &s.server, catalog.Statement{SQL: sql, Database: s.setUp.database, Writes: writes}) {
 			return false
 		}
 	}
-	s.residue.Cleared(worst < catalog.Proven)
-	s.history.forget()
 	return true
+}
+
+// wipe clears the id and the warnings that even plain statements leave, and tells whether it could.
+func (in inside) wipe() bool {
+	s := in.s
+	if s.residue.HasID() && (!s.server.Genuine() || server.ClearID(s.link) != nil) {
+		return false
+	}
+	return !in.keepsWarnings() || server.ClearWarnings(s.link) == nil
+}
+
+func (in inside) forgetHolder() {
+	in.s.residue.Cleared()
+	in.s.history.forget()
 }
 
 // Clean does no more than is needed, because a reset costs the statement cache.
@@ -143,7 +158,9 @@ func (in inside) Clean(ctx context.Context) error {
 		}
 		s.hearChange(sqltext.Simple)
 		s.cache.Tidy()
-		proven = in.prove(s.link)
+		if proven = in.prove(s.link) && in.wipe(); proven {
+			in.forgetHolder()
+		}
 		s.link.TakeStateChange() // MariaDB takes the proof's time limit for one
 		if status, seen := s.link.Status(); seen && status.Has(wire.InTransaction) && proven {
 			return s.watcher.RollBack() // autocommit is off, and the proof has read tables

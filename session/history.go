@@ -17,8 +17,8 @@ type history struct {
 	count uint64
 	// last is the traits of the latest, or zero.
 	last sqltext.Traits
-	// fromLogin is the diagnostics that still describe our login or reset.
-	fromLogin sqltext.Diagnostics
+	// inherited is the diagnostics that still describe our login or reset, or an earlier holder.
+	inherited sqltext.Diagnostics
 	// warned is set if the latest may have left warnings or an error.
 	warned bool
 	// knownWritable is set once the server has said that new transactions may write.
@@ -34,7 +34,7 @@ type history struct {
 func (h *history) ran(traits sqltext.Traits) {
 	h.count++
 	h.replaced.Ran(traits)
-	h.fromLogin = 0
+	h.inherited = 0
 	h.last, h.knownWritable = traits, h.knownWritable && !traits.Has(sqltext.State)
 	if h.attempt != nil && !traits.Has(sqltext.KeepsTx) {
 		h.attempt.MayHaveCommitted.Store(true)
@@ -43,7 +43,7 @@ func (h *history) ran(traits sqltext.Traits) {
 
 // forget follows a hand-over that needed no reset.
 func (h *history) forget() {
-	*h = history{count: h.count, knownWritable: h.knownWritable, fromLogin: h.fromLogin}
+	*h = history{count: h.count, knownWritable: h.knownWritable, inherited: sqltext.AllDiagnostics}
 }
 
 // mayAskBefore tells whether a query of our own would leave no trace if it ran now, with a

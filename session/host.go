@@ -12,7 +12,6 @@ import (
 	"github.com/x7mysql/x7mysql/internal/mysql/adapter"
 	"github.com/x7mysql/x7mysql/internal/mysql/cluster"
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
-	"github.com/x7mysql/x7mysql/internal/mysql/server"
 	"github.com/x7mysql/x7mysql/internal/mysql/topology"
 	"github.com/x7mysql/x7mysql/pool"
 )
@@ -145,7 +144,7 @@ func (h *host) check(ctx context.Context, s *Session, idle time.Duration) error 
 		ctx, cancel := context.WithTimeout(ctx, plainLifetime)
 		defer cancel()
 		// A reset is cheaper than a login, and trusts no look at the catalog.
-		if server.CanReset(s.link, &s.server) {
+		if (inside{s}).CanReset() {
 			return s.Reset(ctx)
 		}
 		return inside{s}.Clean(ctx)

@@ -148,20 +148,21 @@ func TestSecondOpenComparesParameters(t *testing.T) {
 	})
 }
 
-func TestTokenCarriesNoStateFromAFunction(t *testing.T) {
+func TestTokenCarriesNoHiddenState(t *testing.T) {
 	testserver.Each(t, func(t *testing.T, srv *testserver.Server) {
 		s := newSubject(t, srv)
 		p := s.Start(t)
-		p.Connect().Do("CREATE FUNCTION remember() RETURNS INT BEGIN SELECT 1 INTO @v; RETURN 0; END", "CREATE VIEW remembering AS SELECT remember()")
+		p.Connect().Do("CREATE FUNCTION remember() RETURNS INT BEGIN SELECT 1 INTO @v; RETURN 0; END", "CREATE VIEW remembering AS SELECT remember()",
+			"CREATE TABLE s (id SERIAL)")
 		blob := x7.ParseResponse(p.PoolNew(t.Context(), x7.MySQL, s.Open.Append(nil), caps.Limits{}.AppendBlob(nil), 1)).Payload
-		for _, query := range []string{"SELECT remember()", "SELECT * FROM remembering", "SELECT 0"} {
+		for _, query := range []string{"SELECT remember()", "SELECT * FROM remembering", "INSERT INTO s VALUES ()", "SELECT 0"} {
 			token, err := p.Acquire(t.Context(), blob)
 			if err != nil {
 				t.Fatal(err)
 			}
 			c := conformance.Conn{Program: p, ID: token.ConnID()}
-			c.Want("1", "SELECT @v IS NULL")
-			c.Want("0", query)
+			c.Want("1", "SELECT @v IS NULL AND LAST_INSERT_ID() = 0")
+			c.Do(query)
 			if err := p.Release(blob, token); err != nil {
 				t.Fatal(err)
 			}

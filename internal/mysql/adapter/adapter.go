@@ -31,6 +31,8 @@ type Session interface {
 	IsClean() bool
 	// Clean makes that so, with no more than is needed. After an error the session must be closed.
 	Clean(ctx context.Context) error
+	// CanReset is false if only a new connection would be rid of any state.
+	CanReset() bool
 
 	// Pin prepares a statement for pin, and Unpin frees it without blocking.
 	Pin(ctx context.Context, pin *stmtcache.Pin) error

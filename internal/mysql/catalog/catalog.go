@@ -13,29 +13,20 @@ import (
 )
 
 // source is a table of information_schema that lists stored code, and its columns.
-type source struct {
-	table, database, name string
-	// body is empty for code that is not judged by its text.
-	body  string
-	where string
-}
+type source struct{ table, database, name, where string }
 
 var (
-	views     = source{"VIEWS", "TABLE_SCHEMA", "TABLE_NAME", "VIEW_DEFINITION", "TRUE"}
-	functions = source{"ROUTINES", "ROUTINE_SCHEMA", "ROUTINE_NAME", "", "ROUTINE_TYPE <> 'PROCEDURE'"}
-	sequences = source{"TABLES", "TABLE_SCHEMA", "TABLE_NAME", "", "TABLE_TYPE = 'SEQUENCE'"}
-	triggers  = source{"TRIGGERS", "EVENT_OBJECT_SCHEMA", "EVENT_OBJECT_TABLE", "ACTION_STATEMENT", "TRUE"}
-	numbered  = source{"COLUMNS", "TABLE_SCHEMA", "TABLE_NAME", "", "COLUMN_DEFAULT LIKE '%nextval(%'"}
+	views     = source{"VIEWS", "TABLE_SCHEMA", "TABLE_NAME", "TRUE"}
+	functions = source{"ROUTINES", "ROUTINE_SCHEMA", "ROUTINE_NAME", "ROUTINE_TYPE <> 'PROCEDURE'"}
+	sequences = source{"TABLES", "TABLE_SCHEMA", "TABLE_NAME", "TABLE_TYPE = 'SEQUENCE'"}
+	triggers  = source{"TRIGGERS", "EVENT_OBJECT_SCHEMA", "EVENT_OBJECT_TABLE", "TRUE"}
+	numbered  = source{"COLUMNS", "TABLE_SCHEMA", "TABLE_NAME", "COLUMN_DEFAULT LIKE '%nextval(%'"}
 )
 
-// find returns the name and any body of what s lists. A nil list of databases or of names
-// stands for all.
+// find returns the names that s lists. A nil list of databases or of names stands for all.
 func (s source) find(l link.Link, databases, names []string) (link.Rows, error) {
-	query, args := briefSelect+s.name+" AS name", []driver.Value(nil)
-	if s.body != "" {
-		query += ", " + s.body + " AS body"
-	}
-	query += " FROM information_schema." + s.table + " WHERE " + s.where
+	query := briefSelect + s.name + " AS name FROM information_schema." + s.table + " WHERE " + s.where
+	var args []driver.Value
 	for i, values := range [...][]string{databases, names} {
 		column := [...]string{s.database, s.name}[i]
 		if len(values) == 1 {
@@ -74,7 +65,6 @@ func NamesOnlyTables(l link.Link, sql, database string, anywhere bool) bool {
 		databases = withLowerCase(append(names.Qualifiers, database))
 	}
 	for _, s := range [...]source{views, functions} {
-		s.body = ""
 		if rows, err := s.find(l, databases, withLowerCase(names.All)); err != nil || len(rows) > 0 {
 			return false
 		}

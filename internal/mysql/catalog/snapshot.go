@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -25,21 +26,21 @@ type snapshot struct {
 	failed bool
 	// exists lists every database, each with its spellings, and code those that were asked for.
 	exists map[string][]string
-	code   map[string]map[string][]code
+	code   map[string]code
 }
 
-// code is what a name sets off.
+// code is the names in one database that set stored code off. Its text is not read, as it runs
+// with its definer's rights, and can reach what the account cannot see.
 type code struct {
-	// leavesState is set if its kind, or what the account can read of its body, shows state.
-	leavesState bool
-	onWrite     bool
-	names       sqltext.Names
+	onUse map[string]bool
+	// onWrite is nil if any write may, as the account cannot see all the triggers.
+	onWrite map[string]bool
 }
 
-// takeSnapshot reads the databases. Triggers are left out unless withWrites is set.
-func takeSnapshot(l link.Link, databases []string, withWrites bool) *snapshot {
+// takeSnapshot reads the databases. It looks for triggers where seesTriggers says that it can.
+func takeSnapshot(l link.Link, databases []string, seesTriggers func(database string) bool) *snapshot {
 	start := time.Now()
-	s := &snapshot{exists: make(map[string][]string), code: make(map[string]map[string][]code)}
+	s := &snapshot{exists: make(map[string][]string), code: make(map[string]code)}
 	rows, err := link.LookUp(l, "SELECT SCHEMA_NAME AS name FROM information_schema.SCHEMATA"+allRows)
 	for _, row := range rows {
 		folded := strings.ToLower(row["name"])
@@ -47,7 +48,8 @@ func takeSnapshot(l link.Link, databases []string, withWrites bool) *snapshot {
 	}
 	for _, database := range databases {
 		if spellings := s.exists[database]; err == nil && spellings != nil {
-			s.code[database], err = readCode(l, spellings, withWrites)
+			blind := slices.ContainsFunc(spellings, func(name string) bool { return !seesTriggers(name) })
+			s.code[database], err = readCode(l, spellings, !blind)
 		}
 	}
 	s.failed, s.nextAt = err != nil, time.Now().Add(restFactor*time.Since(start))
@@ -57,66 +59,52 @@ func takeSnapshot(l link.Link, databases []string, withWrites bool) *snapshot {
 	return s
 }
 
-func readCode(l link.Link, database []string, withWrites bool) (map[string][]code, error) {
-	found := make(map[string][]code)
-	sources := []source{views, functions, sequences}
-	if withWrites {
-		sources = append(sources, triggers)
-	}
-	for i := 0; i < len(sources); i++ {
-		from := sources[i]
-		rows, err := from.find(l, database, nil)
-		if err != nil {
-			return nil, err
-		}
-		if from == sequences && len(rows) > 0 && withWrites {
-			sources = append(sources, numbered) // which is too slow to ask for without cause
+func readCode(l link.Link, database []string, withWrites bool) (c code, err error) {
+	read := func(into map[string]bool, from source) (found bool) {
+		var rows link.Rows
+		if err == nil {
+			rows, err = from.find(l, database, nil)
 		}
 		for _, row := range rows {
-			names, _ := sqltext.NamesIn(row["body"])
-			name := strings.ToLower(row["name"])
-			found[name] = append(found[name], code{
-				leavesState: from.body == "" || sqltext.MayLeaveState(row["body"]),
-				onWrite:     from == triggers || from == numbered,
-				names:       names,
-			})
+			into[strings.ToLower(row["name"])] = true
+		}
+		return len(rows) > 0
+	}
+	c.onUse = make(map[string]bool)
+	read(c.onUse, views)
+	read(c.onUse, functions)
+	hasSequences := read(c.onUse, sequences)
+	if withWrites {
+		c.onWrite = make(map[string]bool)
+		if read(c.onWrite, triggers); hasSequences {
+			read(c.onWrite, numbered) // which is too slow to ask for without cause
 		}
 	}
-	return found, nil
+	return c, err
 }
 
-// search follows a statement's names through a snapshot.
-type search struct {
-	*snapshot
-	writes bool
-	// missing gathers the databases that the snapshot lacks.
-	missing []string
+// setsOff tells whether a statement with these names may run any of the code.
+func (c code) setsOff(names sqltext.Names, writes bool) bool {
+	return writes && c.onWrite == nil || slices.ContainsFunc(names.All, func(name string) bool {
+		name = strings.ToLower(name)
+		return c.onUse[name] || writes && c.onWrite[name]
+	})
 }
 
-// follow judges what names, met in database, lead to. It follows views and triggers to the
-// given depth.
-func (s *search) follow(database string, names sqltext.Names, depth int) Verdict {
-	verdict := Proven
-	if s.writes {
-		verdict = Plausible
+// clears tells whether a statement runs no stored code, or returns the databases that the snapshot
+// would need to tell.
+func (s *snapshot) clears(statement Statement) (cleared bool, missing []string) {
+	names, ok := sqltext.NamesIn(statement.SQL)
+	if !ok {
+		return false, nil
 	}
-	for _, in := range append([]string{database}, names.Qualifiers...) {
-		in = strings.ToLower(in)
-		byName, taken := s.code[in]
-		if !taken && s.exists[in] != nil {
-			s.missing = append(s.missing, in)
-		}
-		for _, name := range names.All {
-			for _, c := range byName[strings.ToLower(name)] {
-				if c.onWrite && !s.writes {
-					continue
-				}
-				if c.leavesState || depth == 0 || s.follow(in, c.names, depth-1) == Suspect {
-					return Suspect
-				}
-				verdict = Plausible
-			}
+	for _, database := range append([]string{statement.Database}, names.Qualifiers...) {
+		database = strings.ToLower(database)
+		if c, taken := s.code[database]; taken && c.setsOff(names, statement.Writes) {
+			return false, nil
+		} else if !taken && s.exists[database] != nil {
+			missing = append(missing, database)
 		}
 	}
-	return verdict
+	return missing == nil, missing
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
+	"github.com/x7mysql/x7mysql/internal/mysql/server"
 	"github.com/x7mysql/x7mysql/internal/mysql/sqltext"
 )
 
@@ -17,7 +18,8 @@ const (
 	// These bound the memory for the verdicts on texts.
 	maxVerdicts = 4096
 	maxTextKey  = 2 << 10
-	maxDepth    = 4
+	// maxRenewals allows for a first snapshot, one with more databases, and the same from other sessions.
+	maxRenewals = 4
 	// patience is how long others wait for a snapshot. Its connection may have stalled.
 	patience = 250 * time.Millisecond
 )
@@ -28,23 +30,10 @@ type Statement struct {
 	Writes        bool
 }
 
-// Verdict is how well it is known that a statement leaves no state. A greater one is better.
-type Verdict uint8
-
-const (
-	// Suspect is a statement that may leave state, or about which nothing is known.
-	Suspect Verdict = iota
-	// Plausible is a write, or a read of a view, behind which the account sees nothing that leaves
-	// state. It cannot always see the triggers, or read a view.
-	Plausible
-	// Proven is a read of plain tables.
-	Proven
-)
-
-// Verdicts tells which statements leave no state in a session, for all the sessions of one
-// address. It is safe for concurrent use.
+// Verdicts tells which statements run no stored code, and so leave no state that their text does
+// not show. It serves all the sessions of one address, and is safe for concurrent use.
 type Verdicts struct {
-	// SkipWrites makes every write Suspect, which spares the server a look at its triggers.
+	// SkipWrites has no write cleared, which spares the server a look at its triggers.
 	SkipWrites bool
 
 	current atomic.Pointer[judged]
@@ -56,21 +45,22 @@ type Verdicts struct {
 type judged struct {
 	*snapshot
 	mu       sync.RWMutex
-	verdicts map[Statement]Verdict
+	verdicts map[Statement]bool
 }
 
-// On judges a statement. It asks the server on l if it must, or says Suspect if l is nil.
-func (v *Verdicts) On(l link.Link, statement Statement) Verdict {
+// Clears tells whether the server's catalog shows that a statement runs no stored code. It asks
+// on l if it must, or says false if l is nil.
+func (v *Verdicts) Clears(l link.Link, facts *server.Facts, statement Statement) bool {
 	if v.SkipWrites && statement.Writes {
-		return Suspect
+		return false
 	}
-	for range maxDepth + 2 {
+	for range maxRenewals + 1 {
 		j := v.current.Load()
 		var missing []string
 		if j != nil && time.Now().Before(j.expiry) {
-			var verdict Verdict
-			if verdict, missing = j.judge(l, statement); len(missing) == 0 {
-				return verdict
+			var cleared bool
+			if cleared, missing = j.judge(l, statement); len(missing) == 0 {
+				return cleared
 			}
 		} else if j != nil && time.Now().Before(j.nextAt) {
 			break
@@ -78,11 +68,11 @@ func (v *Verdicts) On(l link.Link, statement Statement) Verdict {
 		if l == nil || l.Err() != nil {
 			break
 		}
-		if v.renew(l, j, append(missing, strings.ToLower(statement.Database))); v.current.Load() == j {
+		if v.renew(l, facts, j, append(missing, strings.ToLower(statement.Database))); v.current.Load() == j {
 			break
 		}
 	}
-	return Suspect
+	return false
 }
 
 // ReadsOnlyTables tells whether a read names no view and no function, if that is known
@@ -92,32 +82,27 @@ func (v *Verdicts) ReadsOnlyTables(sql, database string) (only, known bool) {
 	if j == nil || !time.Now().Before(j.expiry) {
 		return false, false
 	}
-	verdict, missing := j.judge(nil, Statement{SQL: sql, Database: database})
-	return verdict == Proven, len(missing) == 0
+	only, missing := j.judge(nil, Statement{SQL: sql, Database: database})
+	return only, len(missing) == 0
 }
 
 // judge returns a verdict, or the databases without which there can be none.
-func (j *judged) judge(l link.Link, statement Statement) (verdict Verdict, missing []string) {
+func (j *judged) judge(l link.Link, statement Statement) (cleared bool, missing []string) {
 	j.mu.RLock()
-	verdict, known := j.verdicts[statement]
+	cleared, known := j.verdicts[statement]
 	j.mu.RUnlock()
 	if known || j.failed {
-		return verdict, nil
+		return cleared, nil
 	}
-	if names, ok := sqltext.NamesIn(statement.SQL); ok {
-		s := search{snapshot: j.snapshot, writes: statement.Writes}
-		if verdict = s.follow(statement.Database, names, maxDepth); verdict != Suspect && len(s.missing) > 0 {
-			return Suspect, s.missing
-		}
+	if cleared, missing = j.clears(statement); missing != nil {
+		return false, missing
 	}
 	// What looks like a call is of a built-in function, or of one that is newer than the snapshot.
-	if verdict != Suspect && sqltext.Classify(statement.SQL, false).Has(sqltext.Calls) {
+	if cleared && sqltext.Classify(statement.SQL, false).Has(sqltext.Calls) {
 		if l == nil {
-			return Suspect, nil
+			return false, nil
 		}
-		if !NamesOnlyTables(l, statement.SQL, statement.Database, false) {
-			verdict = Suspect
-		}
+		cleared = NamesOnlyTables(l, statement.SQL, statement.Database, false)
 	}
 	if len(statement.SQL) <= maxTextKey {
 		j.mu.Lock()
@@ -125,14 +110,14 @@ func (j *judged) judge(l link.Link, statement Statement) (verdict Verdict, missi
 		if len(j.verdicts) >= maxVerdicts {
 			clear(j.verdicts)
 		}
-		j.verdicts[statement] = verdict
+		j.verdicts[statement] = cleared
 	}
-	return verdict, nil
+	return cleared, nil
 }
 
 // renew replaces old with a snapshot that has its databases and more, unless another
 // session has done so or is doing so.
-func (v *Verdicts) renew(l link.Link, old *judged, more []string) {
+func (v *Verdicts) renew(l link.Link, facts *server.Facts, old *judged, more []string) {
 	taking, end := context.WithTimeout(context.Background(), patience)
 	defer end()
 	if !v.taking.CompareAndSwap(nil, &taking) {
@@ -149,7 +134,11 @@ func (v *Verdicts) renew(l link.Link, old *judged, more []string) {
 		more = slices.AppendSeq(more, maps.Keys(old.code))
 	}
 	slices.Sort(more)
-	fresh := &judged{snapshot: takeSnapshot(l, slices.Compact(more), !v.SkipWrites), verdicts: make(map[Statement]Verdict)}
+	seesTriggers := func(string) bool { return !v.SkipWrites }
+	if !v.SkipWrites && !facts.ListsTriggersToWriters() {
+		seesTriggers = readGrants(l).showTriggersOf
+	}
+	fresh := &judged{snapshot: takeSnapshot(l, slices.Compact(more), seesTriggers), verdicts: make(map[Statement]bool)}
 	v.current.CompareAndSwap(old, fresh)
 }
 

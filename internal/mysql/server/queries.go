@@ -55,10 +55,18 @@ func UsesQueryCache(l link.Link) (bool, error) {
 	return answers[sessionQueryCache.name] != "0", err
 }
 
-// CoverTracks hides our questions at a login or a reset. It leaves ROW_COUNT(), FOUND_ROWS()
-// and the warnings as they are on a new connection.
+// noRows uses a table, as MariaDB keeps its warnings until a statement does.
+const noRows = "SELECT 0 FROM (SELECT 0) AS t WHERE FALSE"
+
+// ClearWarnings empties the list of warnings and errors.
+func ClearWarnings(l link.Link) error { return link.Run(l, noRows) }
+
+// ClearID leaves LAST_INSERT_ID() as it is on a new connection. A proxy may keep its own copy.
+func ClearID(l link.Link) error { return link.Run(l, "DO LAST_INSERT_ID(0)") }
+
+// CoverTracks leaves ROW_COUNT(), FOUND_ROWS() and the warnings as they are on a new connection.
 func CoverTracks(l link.Link) error {
-	if err := link.Run(l, "SELECT 0 FROM DUAL WHERE FALSE"); err != nil {
+	if err := link.Run(l, noRows); err != nil {
 		return err
 	}
 	return l.Exec(&wire.Request{Command: wire.ComPing})

@@ -8,6 +8,8 @@ const (
 	RowCount Diagnostics = 1 << iota
 	FoundRows
 	Warnings
+
+	AllDiagnostics = RowCount | FoundRows | Warnings
 )
 
 // DiagnosticsRead returns what the first statement in sql reads of the one before it.

@@ -56,19 +56,3 @@ func insert(sorted []string, name string) []string {
 	}
 	return sorted
 }
-
-// MayLeaveState tells whether the body of a view or a trigger shows anything that
-// could stay in the session that runs it.
-func MayLeaveState(body string) bool {
-	l := lexer{sql: body, enterVersioned: true}
-	for l.peek().kind != end {
-		first := l.next()
-		if first.text != ";" && l.body(0, first).Has(State|Calls|Recalls) {
-			return true
-		}
-	}
-	names, ok := NamesIn(body)
-	return !ok || slices.ContainsFunc(names.All, func(name string) bool {
-		return strings.EqualFold(name, "CALL") || strings.EqualFold(name, "TEMPORARY") || strings.EqualFold(name, "GET_LOCK")
-	})
-}

@@ -199,22 +199,6 @@ func TestNamesIn(t *testing.T) {
 	}
 }
 
-func TestMayLeaveState(t *testing.T) {
-	for body, want := range map[string]bool{
-		"select `db`.`t`.`a` AS `a`, count(0) from `db`.`t`":           false,
-		"BEGIN SET NEW.a = NOW(); INSERT INTO log (a) VALUES (1); END": false,
-		"select `db`.`f`() AS `a`":                                     true,
-		"select get_lock('a', 0)":                                      true,
-		"BEGIN SELECT 1 INTO @a; END":                                  true,
-		"BEGIN CALL p; END":                                            true,
-		"SET NEW.a = NEXT VALUE FOR s":                                 true,
-	} {
-		if got := MayLeaveState(body); got != want {
-			t.Errorf("%s: got %t", body, got)
-		}
-	}
-}
-
 func TestMayChangeLexing(t *testing.T) {
 	for sql, want := range map[string]bool{
 		"SELECT ? AS names; UPDATE t SET charset = 1, executed_at = 2":                    false,
@@ -260,7 +244,7 @@ func FuzzClassify(f *testing.F) {
 		if MayChangeLexing(sql, mode) != MayChangeLexing("DO 0;"+sql, mode) {
 			t.Error("a harmless statement changes the verdict on those after it")
 		}
-		if names, ok := NamesIn(sql); ok && !slices.IsSorted(names.All) || !ok && !MayLeaveState(sql) {
+		if names, ok := NamesIn(sql); ok && !slices.IsSorted(names.All) {
 			t.Errorf("names %q, sure: %t", names, ok)
 		}
 	})

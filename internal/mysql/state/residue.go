@@ -11,16 +11,15 @@ type Residue struct {
 	reported bool
 	// marked is set once the holder has generated an id or called a stored function.
 	marked bool
-	hasID  bool
+	// hasID is set once LAST_INSERT_ID() may have an answer, and warned once SHOW WARNINGS may.
+	hasID, warned bool
 	// setUp is set once the holder may have made state, as opposed to finding it.
 	setUp bool
 	// cutShort is set once a call has been cut short or refused. Its holder may then be
 	// unable to undo what it has set up.
 	cutShort bool
-	// trusted is set once a statement has passed for harmless without proof. It outlasts Cleared.
-	trusted bool
-	// abandoned is set once the holder takes the connection for closed.
-	abandoned bool
+	// wrote is set once a statement may have set a trigger off. It outlasts Cleared.
+	wrote bool
 
 	// unproven holds the texts that show no state, and yet may have left some through a
 	// view, a trigger or a function. The value tells whether the text writes.
@@ -42,6 +41,7 @@ func (r *Residue) Ran(sql string, traits sqltext.Traits) {
 	if sql == "" || r.HasState() || traits.Has(sqltext.Begins|sqltext.Commits|sqltext.RollsBack) && !traits.Has(sqltext.Compound) {
 		return
 	}
+	r.wrote = r.wrote || !traits.Has(sqltext.Reads)
 	if _, known := r.unproven[sql]; known || r.unprovenBytes > maxUnprovenBytes {
 		return
 	}
@@ -61,12 +61,15 @@ func (r *Residue) Reported() { r.reported, r.setUp = true, true }
 // MadeID takes in a generated id, which LAST_INSERT_ID() would give on this session only.
 func (r *Residue) MadeID() { r.marked, r.hasID = true, true }
 
-// Abandoned notes that the holder takes the connection for closed. Closing would have freed
-// everything, so a generated id then counts as state, and so does all that was taken on trust.
-func (r *Residue) Abandoned() { r.abandoned, r.reported = true, r.reported || r.hasID || r.trusted }
+// MayHaveMadeID takes in a write whose answer would not have shown an id.
+func (r *Residue) MayHaveMadeID() { r.hasID = true }
 
-// WasAbandoned tells whether the holder has taken the connection for closed.
-func (r *Residue) WasAbandoned() bool { return r.abandoned }
+// Warned takes in a statement that may have left warnings or an error.
+func (r *Residue) Warned() { r.warned = true }
+
+// Abandoned notes that the holder takes the connection for closed. Closing would have freed what
+// even the newest trigger has left, so any write then counts as state.
+func (r *Residue) Abandoned() { r.reported = r.reported || r.wrote }
 
 // CutShort takes in a call that has ended with its context.
 func (r *Residue) CutShort() { r.cutShort = true }
@@ -78,14 +81,20 @@ func (r *Residue) Hindered() { r.cutShort = r.cutShort || r.setUp }
 // HolderLeft notes that whoever ran the statements so far is no longer waiting to run more.
 func (r *Residue) HolderLeft() { r.marked, r.setUp = false, false }
 
-// Cleared notes that the statements so far have left nothing, which may have been taken on trust.
-func (r *Residue) Cleared(onTrust bool) {
+// Cleared notes that the statements so far have left nothing.
+func (r *Residue) Cleared() {
 	clear(r.unproven)
-	*r = Residue{unproven: r.unproven, trusted: r.trusted || onTrust}
+	*r = Residue{unproven: r.unproven, wrote: r.wrote}
 }
 
 // HasState tells whether variables, locks, temporary tables or settings may be left.
 func (r *Residue) HasState() bool { return r.reported || r.seen.Has(sqltext.State) }
+
+// HasID tells whether LAST_INSERT_ID() may have an answer.
+func (r *Residue) HasID() bool { return r.hasID }
+
+// HasWarnings tells whether any statement may have left warnings or an error.
+func (r *Residue) HasWarnings() bool { return r.warned }
 
 // Marked tells whether the holder could tell this session from another, state apart.
 func (r *Residue) Marked() bool { return r.marked }
