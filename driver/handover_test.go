@@ -109,6 +109,21 @@ func TestCodeThatTheAccountCannotSeeLeavesNothingForTheNextBorrower(t *testing.T
 	})
 }
 
+func TestWriteNeedsNoResetWhereTheServerWouldHaveShownItsTrigger(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		e.asRoot("CREATE TABLE $.t (id INT, v INT)", "CREATE TABLE $.other (id INT)", "CREATE TRIGGER $.elsewhere BEFORE INSERT ON $.other FOR EACH ROW DO 0")
+		for _, privileges := range []string{"SELECT, INSERT", "SELECT, INSERT, TRIGGER"} {
+			e.limitTo(privileges)
+			shown := e.text(e.open(), "SELECT COUNT(*) FROM information_schema.TRIGGERS") == "1"
+			first, second := e.shareOneSession()
+			e.exec(first, insertT, 1)
+			if kept := e.counter(second, "Com_stmt_execute") == 1; kept != shown {
+				e.Errorf("with %s, triggers shown: %t, session kept as it was: %t", privileges, shown, kept)
+			}
+		}
+	})
+}
+
 func TestIDsCountsAndWarningsNeverReachTheNextBorrower(t *testing.T) {
 	each(t, []string{plain, compressed, "proxy=true"}, func(e *env) {
 		e.asRoot("CREATE TABLE $.s (id SERIAL, v INT UNIQUE)", "INSERT INTO $.s VALUES (1, 1)")
@@ -145,11 +160,7 @@ func TestIDsCountsAndWarningsNeverReachTheNextBorrower(t *testing.T) {
 func TestBusyPoolKeepsItsSessionsAndStmtsWhereResetsAreReconnects(t *testing.T) {
 	each(t, []string{"proxy=true", compressed}, func(e *env) {
 		e.asRoot("CREATE TABLE $.t (id INT, v INT)")
-		if e.srv.Flavor.IsMariaDB() {
-			e.limitTo("SELECT, INSERT")
-		} else {
-			e.limitTo("SELECT, INSERT, TRIGGER")
-		}
+		e.limitTo("SELECT, INSERT, TRIGGER")
 		first, second := e.shareOneSession()
 		stmt, err := second.Prepare("SELECT id FROM t WHERE id = ?")
 		e.ok(err)

@@ -25,19 +25,19 @@ var (
 
 // find returns the names that s lists. A nil list of databases or of names stands for all.
 func (s source) find(l link.Link, databases, names []string) (link.Rows, error) {
-	query := briefSelect + s.name + " AS name FROM information_schema." + s.table + " WHERE " + s.where
-	var args []driver.Value
+	conditions, args := []string{s.where}, []driver.Value(nil)
 	for i, values := range [...][]string{databases, names} {
 		column := [...]string{s.database, s.name}[i]
 		if len(values) == 1 {
-			query += " AND " + column + " = ?" // which spares some servers a look at all the others
+			conditions = append(conditions, column+" = ?") // which spares some servers a look at all the others
 		} else if len(values) > 1 {
-			query += " AND " + column + " IN (?" + strings.Repeat(",?", len(values)-1) + ")"
+			conditions = append(conditions, column+" IN (?"+strings.Repeat(",?", len(values)-1)+")")
 		}
 		for _, value := range values {
 			args = append(args, value)
 		}
 	}
+	query := briefSelect + s.name + " AS name FROM information_schema." + s.table + " WHERE " + strings.Join(conditions, " AND ")
 	text, ok := bind.Interpolate(query+allRows, args, bind.TimeFormat{})
 	if !ok {
 		return nil, errors.New("a name cannot be quoted")

@@ -8,28 +8,40 @@ import (
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
 )
 
-// grants is the lines of SHOW GRANTS. Most servers list a trigger only to an account that
-// has the TRIGGER privilege, so an empty list of triggers proves nothing without them.
-type grants []string
+// grants is what an account may see. Most servers list a trigger only to an account that has the
+// TRIGGER privilege, so an empty list of triggers proves nothing by itself.
+type grants struct {
+	// needless is set if the server lists a table's triggers to all who can write to it.
+	needless bool
+	// lines are those of SHOW GRANTS.
+	lines []string
+}
+
+// bodyless finds the releases of MariaDB that list a trigger to such an account, without its body.
+var bodyless = source{"COLUMNS", "TABLE_SCHEMA", "TABLE_NAME",
+	"COLUMN_NAME = 'ACTION_STATEMENT' AND IS_NULLABLE = 'YES' AND VERSION() LIKE '%MariaDB%'"}
 
 // readGrants returns none if the server will not tell.
 func readGrants(l link.Link) (g grants) {
+	if rows, _ := bodyless.find(l, []string{"information_schema"}, []string{"TRIGGERS"}); len(rows) > 0 {
+		return grants{needless: true}
+	}
 	rows, _ := link.LookUp(l, "SHOW GRANTS")
 	for _, row := range rows {
 		for _, line := range row {
-			g = append(g, line)
+			g.lines = append(g.lines, line)
 		}
 	}
 	return g
 }
 
 // wideGrant matches a grant on whole databases. It captures the privileges and the databases.
-var wideGrant = regexp.MustCompile("^GRANT ([A-Z_, ]+) ON (.+?)\\.\\* TO ")
+var wideGrant = regexp.MustCompile(`^GRANT ([A-Z_, ]+) ON (.+?)\.\* TO `)
 
-// showTriggersOf tells whether the account has the TRIGGER privilege on all of a database.
+// showTriggersOf tells whether the account is shown every trigger that it can set off in a database.
 func (g grants) showTriggersOf(database string) bool {
 	var everywhere, revoked, given, withheld bool
-	for _, line := range g {
+	for _, line := range g.lines {
 		revoked = revoked || strings.HasPrefix(line, "REVOKE ")
 		match := wideGrant.FindStringSubmatch(line)
 		if match == nil {
@@ -43,7 +55,7 @@ func (g grants) showTriggersOf(database string) bool {
 		}
 	}
 	// Of several grants whose patterns cover a database, the server heeds only one.
-	return everywhere && !revoked || given && !withheld
+	return g.needless || everywhere && !revoked || given && !withheld
 }
 
 var likeToRegexp = strings.NewReplacer(`\\_`, "_", `\\%`, "%", `\\\\`, `\\`, "_", ".", "%", ".*")

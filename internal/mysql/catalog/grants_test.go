@@ -26,7 +26,7 @@ var grantsOnMyShop = map[string]bool{
 
 func TestOnlyAGrantOnTheWholeDatabaseShowsItsTriggers(t *testing.T) {
 	for lines, want := range grantsOnMyShop {
-		if got := grants(strings.Split(lines, "\n")).showTriggersOf("my_shop"); got != want {
+		if got := (grants{lines: strings.Split(lines, "\n")}).showTriggersOf("my_shop"); got != want {
 			t.Errorf("%s: got %t", lines, got)
 		}
 	}
@@ -38,7 +38,7 @@ func FuzzGrants(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, lines, database string) {
 		named := strings.Contains(lines, "TRIGGER") || strings.Contains(lines, "ALL PRIVILEGES")
-		if grants(strings.Split(lines, "\n")).showTriggersOf(database) && !named {
+		if (grants{lines: strings.Split(lines, "\n")}).showTriggersOf(database) && !named {
 			t.Error("triggers are shown without the privilege")
 		}
 	})

@@ -37,9 +37,13 @@ type code struct {
 	onWrite map[string]bool
 }
 
-// takeSnapshot reads the databases. It looks for triggers where seesTriggers says that it can.
-func takeSnapshot(l link.Link, databases []string, seesTriggers func(database string) bool) *snapshot {
+// takeSnapshot reads the databases. Triggers are left out unless withWrites is set.
+func takeSnapshot(l link.Link, databases []string, withWrites bool) *snapshot {
 	start := time.Now()
+	var account grants
+	if withWrites {
+		account = readGrants(l)
+	}
 	s := &snapshot{exists: make(map[string][]string), code: make(map[string]code)}
 	rows, err := link.LookUp(l, "SELECT SCHEMA_NAME AS name FROM information_schema.SCHEMATA"+allRows)
 	for _, row := range rows {
@@ -48,7 +52,7 @@ func takeSnapshot(l link.Link, databases []string, seesTriggers func(database st
 	}
 	for _, database := range databases {
 		if spellings := s.exists[database]; err == nil && spellings != nil {
-			blind := slices.ContainsFunc(spellings, func(name string) bool { return !seesTriggers(name) })
+			blind := slices.ContainsFunc(spellings, func(name string) bool { return !account.showTriggersOf(name) })
 			s.code[database], err = readCode(l, spellings, !blind)
 		}
 	}

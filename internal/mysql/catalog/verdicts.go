@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
-	"github.com/x7mysql/x7mysql/internal/mysql/server"
 	"github.com/x7mysql/x7mysql/internal/mysql/sqltext"
 )
 
@@ -50,7 +49,7 @@ type judged struct {
 
 // Clears tells whether the server's catalog shows that a statement runs no stored code. It asks
 // on l if it must, or says false if l is nil.
-func (v *Verdicts) Clears(l link.Link, facts *server.Facts, statement Statement) bool {
+func (v *Verdicts) Clears(l link.Link, statement Statement) bool {
 	if v.SkipWrites && statement.Writes {
 		return false
 	}
@@ -68,7 +67,7 @@ func (v *Verdicts) Clears(l link.Link, facts *server.Facts, statement Statement)
 		if l == nil || l.Err() != nil {
 			break
 		}
-		if v.renew(l, facts, j, append(missing, strings.ToLower(statement.Database))); v.current.Load() == j {
+		if v.renew(l, j, append(missing, strings.ToLower(statement.Database))); v.current.Load() == j {
 			break
 		}
 	}
@@ -117,7 +116,7 @@ func (j *judged) judge(l link.Link, statement Statement) (cleared bool, missing 
 
 // renew replaces old with a snapshot that has its databases and more, unless another
 // session has done so or is doing so.
-func (v *Verdicts) renew(l link.Link, facts *server.Facts, old *judged, more []string) {
+func (v *Verdicts) renew(l link.Link, old *judged, more []string) {
 	taking, end := context.WithTimeout(context.Background(), patience)
 	defer end()
 	if !v.taking.CompareAndSwap(nil, &taking) {
@@ -134,11 +133,7 @@ func (v *Verdicts) renew(l link.Link, facts *server.Facts, old *judged, more []s
 		more = slices.AppendSeq(more, maps.Keys(old.code))
 	}
 	slices.Sort(more)
-	seesTriggers := func(string) bool { return !v.SkipWrites }
-	if !v.SkipWrites && !facts.ListsTriggersToWriters() {
-		seesTriggers = readGrants(l).showTriggersOf
-	}
-	fresh := &judged{snapshot: takeSnapshot(l, slices.Compact(more), seesTriggers), verdicts: make(map[Statement]bool)}
+	fresh := &judged{snapshot: takeSnapshot(l, slices.Compact(more), !v.SkipWrites), verdicts: make(map[Statement]bool)}
 	v.current.CompareAndSwap(old, fresh)
 }
 

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
-	"github.com/x7mysql/x7mysql/internal/mysql/server"
 	"github.com/x7mysql/x7mysql/internal/mysql/wire"
 )
 
@@ -37,20 +36,17 @@ func (*emptyCatalog) Columns() []wire.Column              { return nil }
 func (*emptyCatalog) Next(*wire.Row, int64) (bool, error) { return false, nil }
 func (*emptyCatalog) Drain() error                        { return nil }
 
-var (
-	plainRead = Statement{SQL: "SELECT a FROM t", Database: "shop"}
-	mariaDB   = &server.Facts{Version: "11.4.5-MariaDB"}
-)
+var plainRead = Statement{SQL: "SELECT a FROM t", Database: "shop"}
 
 func TestOthersWaitOnlyForAQuickSnapshot(t *testing.T) {
 	for delay, wantClean := range map[time.Duration]bool{patience / 2: true, time.Hour: false} {
 		synctest.Test(t, func(t *testing.T) {
-			var v Verdicts
-			go v.Clears(&emptyCatalog{delay: delay}, mariaDB, plainRead)
+			v := Verdicts{SkipWrites: true}
+			go v.Clears(&emptyCatalog{delay: delay}, plainRead)
 			synctest.Wait()
 			start, other := time.Now(), new(emptyCatalog)
 			for range 3 {
-				if clean := v.Clears(other, mariaDB, plainRead); clean != wantClean || other.queries > 0 || time.Since(start) > patience {
+				if clean := v.Clears(other, plainRead); clean != wantClean || other.queries > 0 || time.Since(start) > patience {
 					t.Errorf("beside a snapshot of %s: %t after %s and %d queries", delay, clean, time.Since(start), other.queries)
 				}
 			}
@@ -61,7 +57,7 @@ func TestOthersWaitOnlyForAQuickSnapshot(t *testing.T) {
 
 func TestSlowSnapshotIsNeitherTrustedLongerNorRepeatedSoon(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var v Verdicts
+		v := Verdicts{SkipWrites: true}
 		slow := &emptyCatalog{delay: time.Minute}
 		for _, step := range []struct {
 			after   time.Duration
@@ -69,7 +65,7 @@ func TestSlowSnapshotIsNeitherTrustedLongerNorRepeatedSoon(t *testing.T) {
 			queries int
 		}{{0, true, 1}, {life / 2, true, 1}, {life, false, 1}, {restFactor * slow.delay, true, 2}} {
 			time.Sleep(step.after)
-			if clean := v.Clears(slow, mariaDB, plainRead); clean != step.clean || slow.queries != step.queries {
+			if clean := v.Clears(slow, plainRead); clean != step.clean || slow.queries != step.queries {
 				t.Errorf("got %t after %d queries, want %+v", clean, slow.queries, step)
 			}
 		}
@@ -78,8 +74,8 @@ func TestSlowSnapshotIsNeitherTrustedLongerNorRepeatedSoon(t *testing.T) {
 
 func TestBrokenConnectionDoesNotHoldUpTheNextSnapshot(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var v Verdicts
-		if v.Clears(&emptyCatalog{breaks: true}, mariaDB, plainRead) || !v.Clears(new(emptyCatalog), mariaDB, plainRead) {
+		v := Verdicts{SkipWrites: true}
+		if v.Clears(&emptyCatalog{breaks: true}, plainRead) || !v.Clears(new(emptyCatalog), plainRead) {
 			t.Error("want no verdict from the broken connection, and one from the next")
 		}
 	})

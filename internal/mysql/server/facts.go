@@ -61,27 +61,9 @@ func (f *Facts) MySQL8() bool { return !f.MariaDB() && !strings.HasPrefix(f.Vers
 // DerivesTypes tells whether the server may give each placeholder a type when it prepares, as
 // MySQL does from 8.0.22.
 func (f *Facts) DerivesTypes() bool {
-	r, known := f.release()
-	return !f.MariaDB() && (!known || r.from(8, 0, 22))
-}
-
-// ListsTriggersToWriters tells whether an account that can write to a table sees its triggers, with
-// no TRIGGER privilege. Old releases of MariaDB do not show them, and these are the first known to.
-func (f *Facts) ListsTriggersToWriters() bool {
-	r, known := f.release()
-	return known && f.MariaDB() && (r.from(10, 11, 19) && !r.from(11, 0, 0) || r.from(11, 4, 5) && !r.from(11, 5, 0) || r.from(11, 8, 0))
-}
-
-// release is the three numbers of a version.
-type release [3]int
-
-func (f *Facts) release() (r release, known bool) {
-	_, err := fmt.Sscanf(f.Version, "%d.%d.%d", &r[0], &r[1], &r[2])
-	return r, err == nil
-}
-
-func (r release) from(major, minor, patch int) bool {
-	return slices.Compare(r[:], []int{major, minor, patch}) >= 0
+	var major, minor, patch int
+	_, err := fmt.Sscanf(f.Version, "%d.%d.%d", &major, &minor, &patch)
+	return !f.MariaDB() && (err != nil || slices.Compare([]int{major, minor, patch}, []int{8, 0, 22}) >= 0)
 }
 
 // Replaces returns what a statement without tables or rows replaces of the one before, which

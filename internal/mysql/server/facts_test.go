@@ -12,14 +12,3 @@ func TestDerivesTypes(t *testing.T) {
 		}
 	}
 }
-
-func TestListsTriggersToWriters(t *testing.T) {
-	for version, want := range map[string]bool{
-		"10.6.22-MariaDB": false, "10.11.6-MariaDB-log": false, "11.2.2-MariaDB": false, "12.0.1": false, "MariaDB": false,
-		"10.11.19-MariaDB-0+deb12u1": true, "11.4.5-MariaDB": true, "12.0.2-MariaDB": true,
-	} {
-		if got := (&Facts{Version: version}).ListsTriggersToWriters(); got != want {
-			t.Errorf("%q: got %v", version, got)
-		}
-	}
-}
