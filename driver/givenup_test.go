@@ -129,9 +129,7 @@ func TestCachedWriteDoesNotOutliveARefusedKill(t *testing.T) {
 			thread, table := e.thread(conn), e.blockT()
 			e.exec(conn, begin)
 			proxy.SetRefuse(true)
-			if _ = table.giveUpWrite(conn); e.srv.Flavor.IsMariaDB() {
-				table.awaitWaiters(1)
-			}
+			_ = table.giveUpWrite(conn)
 			table.wantNoWrite(thread)
 		}
 	})

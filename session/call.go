@@ -165,15 +165,15 @@ func (s *Session) sendPlanned(plan *request.Plan, how delivery) error {
 }
 
 // couldOutliveCaller tells a write that might wait for DDL, and take effect long after its caller
-// has given up. Even a kill that we count on can be refused, so closing the socket must stop it too.
-// That rolls a transaction back, and MariaDB also ends the wait within a second.
+// has given up. Any kill can be refused, so closing the socket must undo the write, as it does in
+// a transaction. A MyISAM table has none, and so needs the kill even there.
 func (s *Session) couldOutliveCaller(traits sqltext.Traits) bool {
 	mayGiveUp := s.call.ctx.Done() != nil || s.call.limits.QueryTimeout > 0 || s.mysql.ReadTimeout > 0
 	if traits.Has(sqltext.Stoppable) || !mayGiveUp {
 		return false
 	}
-	closingStops := s.server.MariaDB() || s.tx.Live() && traits.Has(sqltext.KeepsTx)
-	return !closingStops || !s.connector.countsOnKills(&s.server)
+	closingUndoes := s.tx.Live() && traits.Has(sqltext.KeepsTx)
+	return !closingUndoes || !s.connector.countsOnKills(&s.server)
 }
 
 // admit decides whether a statement may be sent. The link is idle then, so it is also
