@@ -1,6 +1,7 @@
 package driver
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"database/sql/driver"
@@ -51,7 +52,7 @@ type Connector struct {
 	sessionReset bool
 	// lifetimeSet has a session expire even if that loses an idle handle its state.
 	lifetimeSet bool
-	// longRest is how long an idle handle may keep a session without holding up the pool's upkeep.
+	// longRest is how long a session can go unused before the pool would close it.
 	longRest time.Duration
 	// These two spare other pools the work.
 	mayHaveReplicas, rejectReadOnly bool
@@ -97,16 +98,12 @@ func NewPoolConnector(p *session.Pool) *Connector {
 }
 
 func longRest(o pool.Options) time.Duration {
-	if o.MaxIdleConns != 0 {
-		return restFor
+	const defaultIdleTime, defaultLifetime = 10 * time.Minute, 30 * time.Minute
+	idleTime, lifetime := cmp.Or(o.MaxIdleTime, defaultIdleTime), cmp.Or(o.MaxLifetime, defaultLifetime)
+	if idleTime < 0 || lifetime < 0 {
+		return max(idleTime, lifetime, never)
 	}
-	rest := time.Minute
-	for _, limit := range [...]time.Duration{o.KeepAlive, o.MaxIdleTime, o.MaxLifetime} {
-		if limit > 0 {
-			rest = min(rest, limit)
-		}
-	}
-	return max(rest, restFor)
+	return min(idleTime, lifetime)
 }
 
 // Connect implements driver.Connector. With a managed pool the connection takes its session

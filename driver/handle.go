@@ -221,14 +221,7 @@ func (h *handle) resume(ctx context.Context) error {
 	}
 	h.unpinned = nil
 
-	// A ping that timed out would cost the session, where go-sql-driver would have waited.
-	const withoutPing = link.PingAfter - 1
-	if wasIdle && !h.seesIdle {
-		rested = withoutPing // we have only just heard that the last holder has left
-	} else if !wasIdle || h.telling || h.connector.plain {
-		rested = min(rested, withoutPing)
-	}
-	if err := s.Check(ctx, rested); err != nil {
+	if err := h.check(ctx, s, rested, wasIdle); err != nil {
 		if !s.Status().Closed {
 			return err
 		}
@@ -244,6 +237,18 @@ func (h *handle) resume(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// check tells whether a session that has rested still works.
+func (h *handle) check(ctx context.Context, s *session.Session, rested time.Duration, wasIdle bool) error {
+	switch {
+	case wasIdle && !h.seesIdle:
+		rested = link.PingAfter // we have only just heard that the last holder has left
+	case wasIdle && !h.telling && !h.connector.plain && rested >= link.PingAfter:
+		return plumbing.Inside(s).CheckAsIdle(ctx, rested)
+	}
+	// A ping that timed out would cost the session, where go-sql-driver would have waited.
+	return s.Check(ctx, min(rested, link.PingAfter-1))
 }
 
 // awaitCleaning gives up on a session whose kill takes long, as a new one would be quicker.

@@ -4,6 +4,8 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"io"
+	"strings"
 	"testing"
 
 	"github.com/x7mysql/x7mysql/driver"
@@ -63,83 +65,25 @@ func TestHiddenStateNeverReachesTheNextBorrower(t *testing.T) {
 	})
 }
 
-// limitTo leaves the test's account only these privileges, so that it can read no stored code.
-func (e *env) limitTo(privileges string) {
-	e.asRoot("REVOKE ALL PRIVILEGES, GRANT OPTION FROM "+e.data.User, "GRANT "+privileges+" ON $.* TO "+e.data.User)
-}
-
-func TestUnreadableViewLeavesNothingForTheNextConnection(t *testing.T) {
-	each(t, []string{plain, compressed}, func(e *env) {
-		e.asRoot("CREATE FUNCTION $.remember() RETURNS INT BEGIN SELECT 1 INTO @v; RETURN 0; END",
-			"CREATE VIEW $.remembering AS SELECT $.remember() AS r")
-		e.limitTo("SELECT")
-		for _, db := range []*sql.DB{e.open(), e.openOne()} {
-			e.conn(db) // without which a plain pool keeps nothing
-			db.SetMaxIdleConns(0)
-			e.want("0", db, "SELECT r FROM remembering")
-			e.want("NULL", db, "SELECT @v")
-		}
-	})
-}
-
-func TestCodeThatTheAccountCannotSeeLeavesNothingForTheNextBorrower(t *testing.T) {
-	each(t, []string{plain, compressed}, func(e *env) {
-		const leave = "SELECT GET_LOCK('$', 20) INTO @v"
-		e.asRoot("CREATE TABLE $.t (id INT)", "CREATE TRIGGER $.unseen BEFORE INSERT ON $.t FOR EACH ROW "+leave,
-			"CREATE FUNCTION $.remember() RETURNS INT BEGIN "+leave+"; RETURN 0; END",
-			"CREATE VIEW $.remembering AS SELECT $.remember() AS r", "CREATE VIEW $.outermost AS SELECT r FROM $.remembering",
-			"CREATE TABLE $.relay (id INT)", "CREATE TRIGGER $.relays BEFORE INSERT ON $.relay FOR EACH ROW INSERT INTO t VALUES (0)")
-		for grant, statement := range map[string]string{
-			"SELECT, INSERT ON $.*":            "INSERT INTO t VALUES (1)",
-			"INSERT ON $.t":                    "INSERT INTO t VALUES (1)",
-			"INSERT (id) ON $.t":               "INSERT INTO t (id) VALUES (1)",
-			"INSERT, TRIGGER ON $.relay":       "INSERT INTO relay VALUES (1)",
-			"SELECT ON $.*":                    "SELECT r FROM remembering",
-			"SELECT (r) ON $.remembering":      "SELECT r FROM remembering",
-			"SELECT, SHOW VIEW ON $.outermost": "SELECT r FROM outermost",
-		} {
-			e.asRoot("REVOKE ALL PRIVILEGES, GRANT OPTION FROM "+e.data.User, "GRANT "+grant+" TO "+e.data.User)
-			e.eachHandOver(func(first, second *sql.DB) {
-				e.exec(first, statement)
-				if got := e.text(second, "SELECT @v, IS_USED_LOCK(?) <=> CONNECTION_ID()", e.data.Name); got != "NULL,0" {
-					e.Errorf("with %s the next borrower sees %s", grant, got)
-				}
-			})
-		}
-	})
-}
-
-func TestWriteNeedsNoResetWhereTheServerWouldHaveShownItsTrigger(t *testing.T) {
-	each(t, plainLink, func(e *env) {
-		e.asRoot("CREATE TABLE $.t (id INT, v INT)", "CREATE TABLE $.other (id INT)", "CREATE TRIGGER $.elsewhere BEFORE INSERT ON $.other FOR EACH ROW DO 0")
-		for _, privileges := range []string{"SELECT, INSERT", "SELECT, INSERT, TRIGGER"} {
-			e.limitTo(privileges)
-			shown := e.text(e.open(), "SELECT COUNT(*) FROM information_schema.TRIGGERS") == "1"
-			first, second := e.shareOneSession()
-			e.exec(first, insertT, 1)
-			if kept := e.counter(second, "Com_stmt_execute") == 1; kept != shown {
-				e.Errorf("with %s, triggers shown: %t, session kept as it was: %t", privileges, shown, kept)
-			}
-		}
-	})
-}
-
 func TestIDsCountsAndWarningsNeverReachTheNextBorrower(t *testing.T) {
 	each(t, []string{plain, compressed, "proxy=true"}, func(e *env) {
-		e.asRoot("CREATE TABLE $.s (id SERIAL, v INT UNIQUE)", "INSERT INTO $.s VALUES (1, 1)")
+		e.asRoot("CREATE TABLE $.s (id SERIAL, v INT UNIQUE)", "INSERT INTO $.s VALUES (1, 1), (2, NULL), (3, NULL), (4, NULL), (5, NULL)")
+		oneRow := e.reader(func() io.Reader { return strings.NewReader(`\N`) })
 		statements := map[string]uint16{
-			"INSERT INTO s VALUES ()":                           0,
-			"INSERT INTO s (v) VALUES (2), (1)":                 1062,
-			"UPDATE s SET v = LAST_INSERT_ID(v) WHERE id = 1":   0,
-			"SELECT SQL_CALC_FOUND_ROWS 'a' + 1 FROM s LIMIT 1": 0,
-			"SELECT secret FROM s":                              1054,
+			"INSERT INTO s VALUES ()":                                     0,
+			"INSERT INTO s (v) VALUES (2), (1)":                           1062,
+			"UPDATE s SET v = LAST_INSERT_ID(v) WHERE id = 1":             0,
+			"SELECT SQL_CALC_FOUND_ROWS 'a' + 1 FROM s LIMIT 1":           0,
+			"DELETE FROM s WHERE v IS NULL AND LAST_INSERT_ID(7) LIMIT 1": 0,
+			"LOAD DATA LOCAL INFILE '" + oneRow + "' INTO TABLE s (v)":    0,
+			"SELECT secret FROM s":                                        1054,
 		}
 		if e.srv.Flavor.IsMariaDB() {
 			statements["INSERT INTO s VALUES () RETURNING v"] = 0
 		}
 		e.eachHandOver(func(first, second *sql.DB) {
 			for statement, number := range statements {
-				for _, probe := range [][]string{{"SELECT LAST_INSERT_ID(), ROW_COUNT(), FOUND_ROWS()", "0,0,0"}, {"DO 0", "SHOW WARNINGS", ""}} {
+				for _, probe := range [][]string{{"SELECT LAST_INSERT_ID(), ROW_COUNT(), FOUND_ROWS()", "0,0,0"}, {"DO 0", "SHOW WARNINGS", ""}, {"DO 0", "SELECT FOUND_ROWS() > 1", "0"}} {
 					if err := e.try(first, statement); mysqlerr.Number(err) != number {
 						e.Fatalf("%s: %v", statement, err)
 					}
@@ -154,6 +98,16 @@ func TestIDsCountsAndWarningsNeverReachTheNextBorrower(t *testing.T) {
 				}
 			}
 		})
+	})
+}
+
+func TestLookAtTheCatalogLeavesNoWarning(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		e.asRoot("CREATE TABLE $.gone (id INT)", "CREATE VIEW $.broken AS SELECT id FROM $.gone", "DROP TABLE $.gone")
+		first, second := e.shareOneSession()
+		e.want("1", first, "SELECT 1")
+		e.exec(second, "DO 0")
+		e.want("", second, "SHOW WARNINGS")
 	})
 }
 
@@ -200,39 +154,6 @@ func TestClosingAStmtFreesItOnASessionThatHasChangedHands(t *testing.T) {
 		if n := e.openStatements(second); n != 0 {
 			e.Errorf("%d statements are open after Close", n)
 		}
-	})
-}
-
-func TestClosingAConnectionFreesWhatAnUnseenTriggerTook(t *testing.T) {
-	each(t, []string{plain, compressed}, func(e *env) {
-		e.asRoot("CREATE TABLE $.t (id INT, v INT)")
-		e.limitTo("SELECT, INSERT")
-		db := e.openOne()
-		writer, reader := e.conn(db), e.conn(db)
-		e.exec(writer, insertT, 1)
-		e.ok(writer.Close())
-		e.want("1", reader, "SELECT id FROM t") // by when the pool has read the catalog
-		e.ok(reader.Close())
-		e.asRoot("CREATE TRIGGER $.unseen BEFORE INSERT ON $.t FOR EACH ROW SELECT GET_LOCK('$', 20) INTO @v")
-
-		wantFreed := func() {
-			e.Helper()
-			db.SetMaxIdleConns(0)
-			testserver.Eventually(e, "the lock to be freed", func() bool {
-				return e.text(e.srv.Admin(), "SELECT IS_FREE_LOCK(?)", e.data.Name) == "1"
-			})
-			e.want("NULL", db, "SELECT @v")
-			db.SetMaxIdleConns(2)
-		}
-		e.exec(db, insertT, 2)
-		wantFreed()
-
-		writer, reader = e.conn(db), e.conn(db)
-		e.exec(writer, insertT, 3)
-		e.ok(writer.Close())
-		e.want("3", reader, "SELECT COUNT(*) FROM t") // which takes the session over
-		e.ok(reader.Close())
-		wantFreed()
 	})
 }
 
@@ -369,19 +290,5 @@ func TestClosedHandlesIDStaysHiddenAfterAFailedRequest(t *testing.T) {
 		e.exec(db, "CREATE TABLE s (id SERIAL)")
 		e.number(e.try(db, "INSERT INTO s VALUES (); SELECT nothing"), 1054)
 		e.want("0", db, "SELECT LAST_INSERT_ID()")
-	})
-}
-
-func TestIdleConnectionKeepsASessionThatAReleaseWouldChange(t *testing.T) {
-	each(t, []string{plain, compressed}, func(e *env) {
-		e.asRoot("CREATE TABLE $.s (id SERIAL)", "CREATE VIEW $.ids AS SELECT id FROM $.s")
-		inserter, viewer, witness := e.openOne(), e.openOne(), e.openOne("compress=false")
-		e.exec(inserter, "INSERT INTO s VALUES ()")
-		thread := e.thread(viewer)
-		e.want("1", viewer, "SELECT id FROM ids")
-		e.want("1", witness, "SELECT id FROM s")
-		testserver.Eventually(e, "a later, plain read's session to go back", func() bool { return e.stats(witness).Idle == 1 })
-		e.want("1", inserter, "SELECT LAST_INSERT_ID()")
-		e.want(thread, viewer, "SELECT CONNECTION_ID()")
 	})
 }

@@ -137,7 +137,9 @@ func (p *Pool[T]) takeBack(m *member[T]) {
 	go func() {
 		ctx, cancel := withTimeout(p.life, p.cfg.ConnectTimeout, 0)
 		defer cancel()
-		p.shelve(m, p.cfg.Reset(ctx, m.conn) == nil)
+		// One that was parked may have died since, and a check finds that out sooner.
+		alive := !m.wasParked || p.cfg.Check == nil || p.cfg.Check(ctx, m.conn, p.now()-m.usedAt) == nil
+		p.shelve(m, alive && p.cfg.Reset(ctx, m.conn) == nil)
 	}()
 }
 

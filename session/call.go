@@ -294,9 +294,10 @@ func (s *Session) noteID(traits sqltext.Traits, err error) {
 	case traits.Has(sqltext.Compound), // an error in a later statement hides the answers before it
 		slices.ContainsFunc(outcomes, func(o wire.Outcome) bool { return o.LastInsertID != 0 }):
 		s.residue.MadeID()
-	case !traits.MayWrite() || !traits.Has(sqltext.Inserts|sqltext.Uploads|sqltext.Recalls):
-	case err != nil || len(outcomes) == 0 || outcomes[0].RowsAffected == 0:
-		s.residue.MayHaveMadeID() // neither an error nor the rows of RETURNING carry one
+	case traits.Has(sqltext.Reads | sqltext.Begins | sqltext.Commits | sqltext.RollsBack):
+	case !traits.Has(sqltext.Simple), traits.Has(sqltext.Recalls), // such as LOAD DATA, and LAST_INSERT_ID(7) in a DELETE
+		traits.Has(sqltext.Inserts) && (err != nil || len(outcomes) == 0 || outcomes[0].RowsAffected == 0): // an error, or RETURNING
+		s.residue.MayHaveMadeID()
 	}
 }
 

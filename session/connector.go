@@ -72,6 +72,7 @@ func (c *Connector) Connect(ctx context.Context) (s *Session, err error) {
 	}
 	s.watcher = cancel.NewWatcher(s.link, c.killer(&s.server))
 	err = link.Within(ctx, s.link, func() error {
+		c.verdicts.Introduce(s.link)
 		s.tracked = server.Track(s.link, &s.server)
 		return s.watcher.Closed()
 	})

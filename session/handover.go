@@ -3,6 +3,7 @@ package session
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/x7mysql/x7mysql/internal/mysql/adapter"
 	"github.com/x7mysql/x7mysql/internal/mysql/catalog"
@@ -97,24 +98,36 @@ func (in inside) knownDirty() bool {
 }
 
 func (in inside) IsClean() bool {
-	if in.knownDirty() || in.s.residue.HasID() || in.keepsWarnings() || !in.prove(nil) {
+	if in.knownDirty() || in.s.residue.HasID() || in.keepsDiagnostics() || !in.prove(nil) {
 		return false
 	}
 	in.forgetHolder()
 	return true
 }
 
+func (in inside) CheckAsIdle(ctx context.Context, idle time.Duration) error {
+	err := in.s.place.host.check(ctx, in.s, idle)
+	if errors.Is(err, errRetired) {
+		in.s.Close()
+	}
+	return err
+}
+
 func (in inside) CanReset() bool { return server.CanReset(in.s.link, &in.s.server) }
 
-// keepsWarnings tells whether warnings could outlast the next holder's first statement.
-func (in inside) keepsWarnings() bool { return in.s.residue.HasWarnings() && in.s.server.MariaDB() }
+// keepsDiagnostics tells whether warnings, or a count that was asked for, could outlast the next
+// holder's first statement.
+func (in inside) keepsDiagnostics() bool {
+	return in.s.residue.HasWarnings() && in.s.server.MariaDB() || in.s.residue.Seen(sqltext.CountsRows)
+}
 
 // prove tells whether the holder's statements have left no state. It asks the server on l
 // what it does not know, or says false if l is nil.
 func (in inside) prove(l link.Link) bool {
 	s := in.s
 	texts, complete := s.residue.Unproven()
-	if !complete || s.residue.HasState() || s.residue.WasCutShort() {
+	if !complete || s.residue.HasState() || s.residue.WasCutShort() ||
+		s.residue.Seen(sqltext.Calls) && s.server.HidesFunctions(s.setUp.hasRole) {
 		return false
 	}
 	for sql, writes := range texts {
@@ -125,13 +138,16 @@ func (in inside) prove(l link.Link) bool {
 	return true
 }
 
-// wipe clears the id and the warnings that even plain statements leave, and tells whether it could.
+// wipe clears the id and the diagnostics that even plain statements leave, and tells whether it could.
 func (in inside) wipe() bool {
 	s := in.s
 	if s.residue.HasID() && (!s.server.Genuine() || server.ClearID(s.link) != nil) {
 		return false
 	}
-	return !in.keepsWarnings() || server.ClearWarnings(s.link) == nil
+	if s.link.MayHaveWarned() { // as the catalog does of a broken view
+		s.residue.Warned()
+	}
+	return !in.keepsDiagnostics() || server.ClearDiagnostics(s.link) == nil
 }
 
 func (in inside) forgetHolder() {

@@ -31,6 +31,8 @@ type Session interface {
 	IsClean() bool
 	// Clean makes that so, with no more than is needed. After an error the session must be closed.
 	Clean(ctx context.Context) error
+	// CheckAsIdle checks a session as its pool would before lending it, and closes one that will not do.
+	CheckAsIdle(ctx context.Context, idle time.Duration) error
 	// CanReset is false if only a new connection would be rid of any state.
 	CanReset() bool
 

@@ -18,10 +18,13 @@ type source struct{ table, database, name, where string }
 var (
 	views     = source{"VIEWS", "TABLE_SCHEMA", "TABLE_NAME", "TRUE"}
 	functions = source{"ROUTINES", "ROUTINE_SCHEMA", "ROUTINE_NAME", "ROUTINE_TYPE <> 'PROCEDURE'"}
-	sequences = source{"TABLES", "TABLE_SCHEMA", "TABLE_NAME", "TABLE_TYPE = 'SEQUENCE'"}
+	sequences = source{"TABLES", "TABLE_SCHEMA", "TABLE_NAME", onMariaDB + " AND TABLE_TYPE = 'SEQUENCE'"}
 	triggers  = source{"TRIGGERS", "EVENT_OBJECT_SCHEMA", "EVENT_OBJECT_TABLE", "TRUE"}
-	numbered  = source{"COLUMNS", "TABLE_SCHEMA", "TABLE_NAME", "COLUMN_DEFAULT LIKE '%nextval(%'"}
+	numbered  = source{"COLUMNS", "TABLE_SCHEMA", "TABLE_NAME", onMariaDB + " AND COLUMN_DEFAULT LIKE '%nextval(%'"}
 )
+
+// onMariaDB spares other servers a look at each table.
+const onMariaDB = "VERSION() LIKE '%MariaDB%'"
 
 // find returns the names that s lists. A nil list of databases or of names stands for all.
 func (s source) find(l link.Link, databases, names []string) (link.Rows, error) {
@@ -53,8 +56,8 @@ const briefSelect = "/*M!100102 SET STATEMENT max_statement_time = 0.25 FOR */ S
 const allRows = " LIMIT 1000000000"
 
 // NamesOnlyTables tells whether the server confirms that no name in the read sql is a view
-// or a stored function. An account can see all that it can name. If the current database
-// is not known, anywhere has all of them searched.
+// or a stored function that it lists. If the current database is not known, anywhere has all
+// of them searched.
 func NamesOnlyTables(l link.Link, sql, database string, anywhere bool) bool {
 	names, ok := sqltext.NamesIn(sql)
 	if !ok {

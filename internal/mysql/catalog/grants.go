@@ -13,20 +13,24 @@ import (
 type grants struct {
 	// needless is set if the server lists a table's triggers to all who can write to it.
 	needless bool
+	// literal is set if a grant's database has no wildcards, as with MySQL's partial_revokes.
+	literal bool
 	// lines are those of SHOW GRANTS.
 	lines []string
 }
 
 // bodyless finds the releases of MariaDB that list a trigger to such an account, without its body.
 var bodyless = source{"COLUMNS", "TABLE_SCHEMA", "TABLE_NAME",
-	"COLUMN_NAME = 'ACTION_STATEMENT' AND IS_NULLABLE = 'YES' AND VERSION() LIKE '%MariaDB%'"}
+	onMariaDB + " AND COLUMN_NAME = 'ACTION_STATEMENT' AND IS_NULLABLE = 'YES'"}
 
 // readGrants returns none if the server will not tell.
 func readGrants(l link.Link) (g grants) {
 	if rows, _ := bodyless.find(l, []string{"information_schema"}, []string{"TRIGGERS"}); len(rows) > 0 {
 		return grants{needless: true}
 	}
-	rows, _ := link.LookUp(l, "SHOW GRANTS")
+	rows, _ := link.LookUp(l, "SHOW VARIABLES LIKE 'partial_revokes'")
+	g.literal = len(rows) > 0 && rows[0]["Value"] != "OFF"
+	rows, _ = link.LookUp(l, "SHOW GRANTS")
 	for _, row := range rows {
 		for _, line := range row {
 			g.lines = append(g.lines, line)
@@ -50,7 +54,7 @@ func (g grants) showTriggersOf(database string) bool {
 		has := match[1] == "ALL PRIVILEGES" || slices.Contains(strings.Split(match[1], ", "), "TRIGGER")
 		if match[2] == "*" {
 			everywhere = everywhere || has
-		} else if covers(strings.Trim(match[2], "`\""), database) {
+		} else if name := strings.Trim(match[2], "`\""); name == database || !g.literal && covers(name, database) {
 			given, withheld = given || has, withheld || !has
 		}
 	}

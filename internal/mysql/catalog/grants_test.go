@@ -32,6 +32,13 @@ func TestOnlyAGrantOnTheWholeDatabaseShowsItsTriggers(t *testing.T) {
 	}
 }
 
+func TestPartialRevokesTurnWildcardsOff(t *testing.T) {
+	g := grants{literal: true, lines: []string{"GRANT TRIGGER ON `my_shop`.* TO `a`@`%`"}}
+	if !g.showTriggersOf("my_shop") || g.showTriggersOf("my-shop") {
+		t.Error("want only the database of that very name")
+	}
+}
+
 func FuzzGrants(f *testing.F) {
 	for lines := range grantsOnMyShop {
 		f.Add(lines, "my_shop")

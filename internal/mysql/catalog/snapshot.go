@@ -3,6 +3,7 @@ package catalog
 import (
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
@@ -37,12 +38,13 @@ type code struct {
 	onWrite map[string]bool
 }
 
-// takeSnapshot reads the databases. Triggers are left out unless withWrites is set.
-func takeSnapshot(l link.Link, databases []string, withWrites bool) *snapshot {
+// takeSnapshot reads the databases. It looks for triggers only where the account is shown them
+// all, both now and by its earlier grants, which may be nil.
+func takeSnapshot(l link.Link, databases []string, earlier *grants) *snapshot {
 	start := time.Now()
-	var account grants
-	if withWrites {
-		account = readGrants(l)
+	now := sync.OnceValue(func() grants { return readGrants(l) })
+	hidesTriggers := func(database string) bool {
+		return earlier == nil || !earlier.showTriggersOf(database) || !earlier.needless && !now().showTriggersOf(database)
 	}
 	s := &snapshot{exists: make(map[string][]string), code: make(map[string]code)}
 	rows, err := link.LookUp(l, "SELECT SCHEMA_NAME AS name FROM information_schema.SCHEMATA"+allRows)
@@ -52,8 +54,7 @@ func takeSnapshot(l link.Link, databases []string, withWrites bool) *snapshot {
 	}
 	for _, database := range databases {
 		if spellings := s.exists[database]; err == nil && spellings != nil {
-			blind := slices.ContainsFunc(spellings, func(name string) bool { return !account.showTriggersOf(name) })
-			s.code[database], err = readCode(l, spellings, !blind)
+			s.code[database], err = readCode(l, spellings, !slices.ContainsFunc(spellings, hidesTriggers))
 		}
 	}
 	s.failed, s.nextAt = err != nil, time.Now().Add(restFactor*time.Since(start))
@@ -64,31 +65,31 @@ func takeSnapshot(l link.Link, databases []string, withWrites bool) *snapshot {
 }
 
 func readCode(l link.Link, database []string, withWrites bool) (c code, err error) {
-	read := func(into map[string]bool, from source) (found bool) {
-		var rows link.Rows
-		if err == nil {
-			rows, err = from.find(l, database, nil)
+	if c.onUse, err = readNames(l, database, views, functions, sequences); err != nil || !withWrites {
+		return c, err
+	}
+	c.onWrite, _ = readNames(l, database, triggers, numbered) // without which reads can still be judged
+	return c, l.Err()
+}
+
+func readNames(l link.Link, database []string, sources ...source) (map[string]bool, error) {
+	names := make(map[string]bool)
+	for _, from := range sources {
+		rows, err := from.find(l, database, nil)
+		if err != nil {
+			return nil, err
 		}
 		for _, row := range rows {
-			into[strings.ToLower(row["name"])] = true
-		}
-		return len(rows) > 0
-	}
-	c.onUse = make(map[string]bool)
-	read(c.onUse, views)
-	read(c.onUse, functions)
-	hasSequences := read(c.onUse, sequences)
-	if withWrites {
-		c.onWrite = make(map[string]bool)
-		if read(c.onWrite, triggers); hasSequences {
-			read(c.onWrite, numbered) // which is too slow to ask for without cause
+			names[strings.ToLower(row["name"])] = true
 		}
 	}
-	return c, err
+	return names, nil
 }
 
 // setsOff tells whether a statement with these names may run any of the code.
 func (c code) setsOff(names sqltext.Names, writes bool) bool {
+	// DEFAULT(column) draws from the column's sequence, as an insert does.
+	writes = writes || slices.ContainsFunc(names.All, func(name string) bool { return strings.EqualFold(name, "DEFAULT") })
 	return writes && c.onWrite == nil || slices.ContainsFunc(names.All, func(name string) bool {
 		name = strings.ToLower(name)
 		return c.onUse[name] || writes && c.onWrite[name]

@@ -35,6 +35,9 @@ type Verdicts struct {
 	// SkipWrites has no write cleared, which spares the server a look at its triggers.
 	SkipWrites bool
 
+	// atFirst is the account's grants when it first connected. A session does not gain all that is
+	// granted after its login, although SHOW GRANTS lists it.
+	atFirst atomic.Pointer[grants]
 	current atomic.Pointer[judged]
 	// taking is set while a snapshot is taken. It ends when that is no longer worth a wait.
 	taking atomic.Pointer[context.Context]
@@ -45,6 +48,16 @@ type judged struct {
 	*snapshot
 	mu       sync.RWMutex
 	verdicts map[Statement]bool
+}
+
+// Introduce must follow each login.
+func (v *Verdicts) Introduce(l link.Link) {
+	if v.SkipWrites || v.atFirst.Load() != nil {
+		return
+	}
+	if g := readGrants(l); l.Err() == nil {
+		v.atFirst.CompareAndSwap(nil, &g)
+	}
 }
 
 // Clears tells whether the server's catalog shows that a statement runs no stored code. It asks
@@ -133,7 +146,7 @@ func (v *Verdicts) renew(l link.Link, old *judged, more []string) {
 		more = slices.AppendSeq(more, maps.Keys(old.code))
 	}
 	slices.Sort(more)
-	fresh := &judged{snapshot: takeSnapshot(l, slices.Compact(more), !v.SkipWrites), verdicts: make(map[Statement]bool)}
+	fresh := &judged{snapshot: takeSnapshot(l, slices.Compact(more), v.atFirst.Load()), verdicts: make(map[Statement]bool)}
 	v.current.CompareAndSwap(old, fresh)
 }
 

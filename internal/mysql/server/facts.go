@@ -39,6 +39,8 @@ type Facts struct {
 	// LimitsConnections is set if the account may have fewer connections than the server.
 	LimitsConnections bool
 
+	// roleless is set if MySQL has said that the session began without a role.
+	roleless bool
 	// fresh is the session as it was when new, or nil if a reset cannot bring that back.
 	fresh map[string]string
 	// noQuotas is set once the account is known to have no limits by the hour.
@@ -65,6 +67,10 @@ func (f *Facts) DerivesTypes() bool {
 	_, err := fmt.Sscanf(f.Version, "%d.%d.%d", &major, &minor, &patch)
 	return !f.MariaDB() && (err != nil || slices.Compare([]int{major, minor, patch}, []int{8, 0, 22}) >= 0)
 }
+
+// HidesFunctions tells whether the session may be able to call a stored function that it cannot see.
+// MySQL does not list one that is granted through a role.
+func (f *Facts) HidesFunctions(setRole bool) bool { return f.MySQL8() && (setRole || !f.roleless) }
 
 // Replaces returns what a statement without tables or rows replaces of the one before, which
 // may have warned. MariaDB keeps the warnings until a statement uses a table.
@@ -164,6 +170,7 @@ func (f *Facts) learn(answers map[string]string) {
 	f.Clock, _ = strconv.ParseInt(answers["clock"], 10, 64)
 	f.MaxStatements, _ = strconv.Atoi(answers["statements"])
 	f.LimitsConnections = answers["own_limit"] != "0"
+	f.roleless = answers["mysql_role"] == "NONE"
 	f.CachesResults, f.HasQueryCache = answers[sessionQueryCache.name] == "1", answers[globalQueryCache.name] == "1"
 	f.Writable = answers["locked"] == "0" && answers["innodb_locked"] != "1"
 	f.AutocommitOff, f.RollbackOnTimeout = answers["autocommit"] == "0", answers["rollback_all"] == "1"

@@ -58,8 +58,8 @@ func UsesQueryCache(l link.Link) (bool, error) {
 // noRows uses a table, as MariaDB keeps its warnings until a statement does.
 const noRows = "SELECT 0 FROM (SELECT 0) AS t WHERE FALSE"
 
-// ClearWarnings empties the list of warnings and errors.
-func ClearWarnings(l link.Link) error { return link.Run(l, noRows) }
+// ClearDiagnostics empties the list of warnings and errors, and zeroes FOUND_ROWS().
+func ClearDiagnostics(l link.Link) error { return link.Run(l, noRows) }
 
 // ClearID leaves LAST_INSERT_ID() as it is on a new connection. A proxy may keep its own copy.
 func ClearID(l link.Link) error { return link.Run(l, "DO LAST_INSERT_ID(0)") }
