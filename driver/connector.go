@@ -1,7 +1,6 @@
 package driver
 
 import (
-	"cmp"
 	"context"
 	"database/sql"
 	"database/sql/driver"
@@ -52,8 +51,6 @@ type Connector struct {
 	sessionReset bool
 	// lifetimeSet has a session expire even if that loses an idle handle its state.
 	lifetimeSet bool
-	// longRest is how long a session can go unused before the pool would close it.
-	longRest time.Duration
 	// These two spare other pools the work.
 	mayHaveReplicas, rejectReadOnly bool
 
@@ -92,18 +89,9 @@ func NewConnector(cfg Config) (*Connector, error) {
 func NewPoolConnector(p *session.Pool) *Connector {
 	cfg := p.Config()
 	return &Connector{
-		pool: p, claims: new(stmtcache.Claims), longRest: longRest(cfg.Pool),
+		pool: p, claims: new(stmtcache.Claims),
 		mayHaveReplicas: len(cfg.Hosts) > 0, rejectReadOnly: cfg.MySQL.RejectReadOnly, lifetimeSet: cfg.Pool.MaxLifetime > 0,
 	}
-}
-
-func longRest(o pool.Options) time.Duration {
-	const defaultIdleTime, defaultLifetime = 10 * time.Minute, 30 * time.Minute
-	idleTime, lifetime := cmp.Or(o.MaxIdleTime, defaultIdleTime), cmp.Or(o.MaxLifetime, defaultLifetime)
-	if idleTime < 0 || lifetime < 0 {
-		return max(idleTime, lifetime, never)
-	}
-	return min(idleTime, lifetime)
 }
 
 // Connect implements driver.Connector. With a managed pool the connection takes its session

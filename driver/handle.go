@@ -139,7 +139,7 @@ func (h *handle) holderLeft() {
 			on.offerAfter = graceFor
 		case h.telling:
 		case residue.HasID() || !in.CanReset():
-			on.releaseAfter = h.connector.longRest // a release would wipe the id, or might cost a login
+			on.asIdle = true // a release would wipe the id, or might cost a login
 		default:
 			on.releaseAfter = restFor
 		}
@@ -221,22 +221,26 @@ func (h *handle) resume(ctx context.Context) error {
 	}
 	h.unpinned = nil
 
-	if err := h.check(ctx, s, rested, wasIdle); err != nil {
+	if h.shouldMove(ctx, s, wasIdle) {
+		h.drop(h.telling)
+	} else if err := h.check(ctx, s, rested, wasIdle); err != nil {
 		if !s.Status().Closed {
 			return err
 		}
 		h.looseTx.lose(err)
 		h.drop(h.telling)
-		return nil
-	}
-	if !h.connector.plain && !h.looseTx.open && !s.Status().TxFailed {
-		expired := h.tenure.lease.Expired() && (!h.telling || wasIdle && h.connector.lifetimeSet)
-		movable := wasIdle && h.connector.mayHaveReplicas && s.Status() == session.Status{Writer: true}
-		if expired || movable && route.WantsReplica(ctx) {
-			h.drop(h.telling)
-		}
 	}
 	return nil
+}
+
+// shouldMove tells whether a session that has rested is too old, or on the wrong server for the call.
+func (h *handle) shouldMove(ctx context.Context, s *session.Session, wasIdle bool) bool {
+	if h.connector.plain || h.looseTx.open || s.Status().TxFailed {
+		return false
+	}
+	expired := h.tenure.lease.Expired() && (!h.telling || wasIdle && h.connector.lifetimeSet)
+	movable := wasIdle && h.connector.mayHaveReplicas && s.Status() == session.Status{Writer: true}
+	return expired || movable && route.WantsReplica(ctx)
 }
 
 // check tells whether a session that has rested still works.
@@ -245,7 +249,7 @@ func (h *handle) check(ctx context.Context, s *session.Session, rested time.Dura
 	case wasIdle && !h.seesIdle:
 		rested = link.PingAfter // we have only just heard that the last holder has left
 	case wasIdle && !h.telling && !h.connector.plain && rested >= link.PingAfter:
-		return plumbing.Inside(s).CheckAsIdle(ctx, rested)
+		return plumbing.Inside(s).CheckAsIdle(ctx)
 	}
 	// A ping that timed out would cost the session, where go-sql-driver would have waited.
 	return s.Check(ctx, min(rested, link.PingAfter-1))

@@ -11,7 +11,7 @@ import (
 // awaitRest returns once a managed pool would have taken an idle connection's session back.
 func (e *env) awaitRest() {
 	e.Helper()
-	witness := e.openOne("compress=false")
+	witness := e.openOne("compress=false", "proxy=false")
 	e.want("1", witness, "SELECT 1")
 	testserver.Eventually(e, "a session to go back to its pool", func() bool { return e.stats(witness).Idle == 1 })
 }
@@ -58,5 +58,21 @@ func TestOneUnansweredPingRetiresTheRestingSessions(t *testing.T) {
 		if thread := e.thread(db); slices.Contains(threads, thread) {
 			e.Errorf("session %s was used again", thread)
 		}
+	})
+}
+
+func TestSessionThatHasRestedIsPingedAfterItsConnectionCloses(t *testing.T) {
+	each(t, []string{"proxy=true"}, func(e *env) {
+		db, proxy := e.openProxied("pool_max_conns=1", "readTimeout=20s")
+		second := e.conn(db)
+		first := e.conn(db)
+		e.want("1", first, "SELECT 1")
+		e.ok(first.Close())
+		e.want("1", second, "SELECT 1") // by when the pool has read the catalog, and so needs nothing of the server
+		e.ok(second.Close())
+		e.awaitRest()
+		proxy.HalfOpen()
+		db.SetMaxIdleConns(0)
+		e.want("1", db, "SELECT 1")
 	})
 }

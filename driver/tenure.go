@@ -33,6 +33,8 @@ type terms struct {
 	offerAfter time.Duration
 	// releaseAfter is when it goes back to the pool unasked.
 	releaseAfter time.Duration
+	// asIdle lets the pool close it when it would close an idle one.
+	asIdle bool
 }
 
 const never time.Duration = -1
@@ -50,6 +52,8 @@ func (t *tenure) applyTerms(now time.Time) {
 	rested, wait := now.Sub(t.since), never
 	if after := t.terms.offerAfter; after > rested {
 		wait = after - rested
+	} else if t.terms.asIdle {
+		t.lease.ParkAsIdle()
 	} else if after != never {
 		t.lease.Park()
 	}
@@ -83,7 +87,7 @@ func (t *tenure) clean(timeout time.Duration) {
 	if t.cleaned, t.callOff = done, nil; !plumbing.Inside(lease.Conn()).AtRest() {
 		t.callOff = cancel
 	}
-	t.rest(terms{never, never})
+	t.rest(terms{offerAfter: never, releaseAfter: never})
 	go func() {
 		defer close(done)
 		defer cancel()

@@ -154,3 +154,11 @@ func TestSequenceInAnotherDatabaseLeavesNothingForTheNextBorrower(t *testing.T) 
 		})
 	})
 }
+
+func TestLookAtTheGrantsBeginsNoTransaction(t *testing.T) {
+	each(t, []string{plain, compressed, "proxy=true"}, func(e *env) {
+		tx, err := e.openOne("autocommit=0").BeginTx(e.ctx, &sql.TxOptions{Isolation: sql.LevelReadCommitted})
+		e.ok(err)
+		e.ok(tx.Rollback())
+	})
+}

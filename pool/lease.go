@@ -58,13 +58,20 @@ func (l Lease[T]) Destroy() {
 // Park is plumbing for adapters such as package driver. It sets the connection aside for
 // a borrower that may want this very one again. Rather than let another caller wait, the
 // pool releases it.
-func (l Lease[T]) Park() {
+func (l Lease[T]) Park() { l.park(false) }
+
+// ParkAsIdle is plumbing for adapters. It is Park, except that the pool also ends the lease
+// when it would close an idle connection.
+func (l Lease[T]) ParkAsIdle() { l.park(true) }
+
+func (l Lease[T]) park(asIdle bool) {
 	wanted := false
 	l.ifLive(func(p *Pool[T], m *member[T]) {
 		if wanted = p.closed || p.queue.first != nil; wanted {
 			p.endLoan(m)
 		} else if m.state != parked {
 			m.state, m.usedAt, p.parked = parked, p.now(), append(p.parked, m)
+			m.asIdle = asIdle
 		}
 	})
 	if wanted {
@@ -137,9 +144,7 @@ func (p *Pool[T]) takeBack(m *member[T]) {
 	go func() {
 		ctx, cancel := withTimeout(p.life, p.cfg.ConnectTimeout, 0)
 		defer cancel()
-		// One that was parked may have died since, and a check finds that out sooner.
-		alive := !m.wasParked || p.cfg.Check == nil || p.cfg.Check(ctx, m.conn, p.now()-m.usedAt) == nil
-		p.shelve(m, alive && p.cfg.Reset(ctx, m.conn) == nil)
+		p.shelve(m, p.cfg.Reset(ctx, m.conn) == nil)
 	}()
 }
 

@@ -35,12 +35,17 @@ type member[T any] struct {
 	checkedAt time.Duration // last returned or kept alive
 
 	state state
+	// asIdle is set if it is parked only until an idle connection would be closed.
+	asIdle bool
 	// wasParked is set if its last loan ended while it was parked.
 	wasParked bool
 	// loan changes whenever a lease begins or ends, which disarms stale leases.
 	loan     uint64
 	borrower []uintptr
 }
+
+// unused tells whether the limits on idle connections apply to m.
+func (m *member[T]) unused() bool { return m.state == idle || m.state == parked && m.asIdle }
 
 func (p *Pool[T]) construct(ctx context.Context) (*member[T], error) {
 	p.mu.Lock()

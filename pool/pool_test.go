@@ -289,6 +289,25 @@ func TestParkedConnectionYieldsToAWaiter(t *testing.T) {
 	})
 }
 
+func TestConnectionParkedAsIdleIsClosedAsAnIdleOneIs(t *testing.T) {
+	for name, options := range map[string]pool.Options{
+		"idle time": {MaxIdleTime: 5 * time.Second}, "lifetime": {MaxLifetime: 5 * time.Second}, "surplus": {MaxIdleConns: -1},
+	} {
+		inBubble(t, options, func(t *testing.T, p *fakePool, _ *fakeServer) {
+			asIdle, kept := mustAcquire(t, p), mustAcquire(t, p)
+			asIdle.ParkAsIdle()
+			kept.Park()
+			pass(4 * time.Second)
+			early := asIdle.Conn().closed.Load()
+			pass(3 * time.Second)
+			if early || !asIdle.Conn().closed.Load() || asIdle.Resume() || !kept.Resume() {
+				t.Errorf("%s: closed early: %t; %+v", name, early, p.Stat())
+			}
+			kept.Release()
+		})
+	}
+}
+
 func TestRetire(t *testing.T) {
 	inBubble(t, pool.Options{}, func(t *testing.T, p *fakePool, _ *fakeServer) {
 		unused, held := mustAcquire(t, p), mustAcquire(t, p)

@@ -21,6 +21,7 @@ func (p *Pool[T]) maintain() {
 	for p.needsTending() {
 		p.reportLeaks()
 		p.sweep()
+		p.sweepParked()
 		p.fill()
 		select {
 		case <-ticker.C:
@@ -75,7 +76,7 @@ func (p *Pool[T]) idleLimit() time.Duration {
 	}
 	room := max(p.cfg.MaxIdleConns, 0)
 	for m := range p.members {
-		if m.state != idle {
+		if !m.unused() {
 			continue
 		}
 		if room--; room < 0 {
@@ -90,13 +91,17 @@ func (p *Pool[T]) choreFor(m *member[T], now, idleLimit time.Duration) chore {
 	switch {
 	case m.state != idle:
 		return noChore
-	case p.obsolete(m, now),
-		idleLimit > 0 && now-m.usedAt >= idleLimit && len(p.members) > p.cfg.MinConns:
+	case p.overdue(m, now, idleLimit):
 		return closeIt
 	case p.cfg.Check != nil && p.cfg.KeepAlive > 0 && now-m.checkedAt >= p.cfg.KeepAlive:
 		return checkIt
 	}
 	return noChore
+}
+
+// overdue tells whether an unused connection is to be closed. It needs p.mu.
+func (p *Pool[T]) overdue(m *member[T], now, idleLimit time.Duration) bool {
+	return p.obsolete(m, now) || idleLimit > 0 && now-m.usedAt >= idleLimit && len(p.members) > p.cfg.MinConns
 }
 
 func (p *Pool[T]) anyChore(now time.Duration) bool {
@@ -134,6 +139,28 @@ func (p *Pool[T]) sweep() {
 			res.Release()
 		}
 	}
+}
+
+// sweepParked closes the overdue connections that are parked as idle. It cannot check the
+// others, as their borrowers may come for them at any time.
+func (p *Pool[T]) sweepParked() {
+	for m := p.endOverdueLoan(); m != nil; m = p.endOverdueLoan() {
+		p.discard(m)
+		p.freeSlot()
+	}
+}
+
+func (p *Pool[T]) endOverdueLoan() *member[T] {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	now, idleLimit := p.now(), p.idleLimit()
+	for _, m := range p.parked {
+		if m.asIdle && p.overdue(m, now, idleLimit) {
+			p.endLoan(m)
+			return m
+		}
+	}
+	return nil
 }
 
 // fill opens a connection if the pool is under its minimum. Each success asks

@@ -389,7 +389,7 @@ func (s *Session) end(err error) error {
 	}
 	s.watcher.Finish(cancel.Ending{Fired: fired, CutShort: cutShort && !lost, Writes: c.sent.effect().MayWrite()})
 
-	if c.release != nil {
+	if s.heardAt = time.Now(); c.release != nil {
 		c.release()
 	}
 	traced, rows := c.traced, c.rows

@@ -6,6 +6,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/go-sql-driver/mysql"
 
@@ -174,7 +175,7 @@ func (c *Connector) setUp(ctx context.Context, s *Session) error {
 	}
 	s.residue, s.setUp = state.Residue{}, baseline{database: s.mysql.DBName}
 	s.history = history{count: s.history.count, inherited: sqltext.AllDiagnostics}
-	s.requests.Relocations, s.queryCacheInDoubt = 0, false
+	s.requests.Relocations, s.queryCacheInDoubt, s.heardAt = 0, false, time.Now()
 	s.cache.SkipSelects(s.server.CachesResults)
 	if c.cfg.AfterConnect == nil {
 		return nil

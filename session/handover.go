@@ -3,7 +3,6 @@ package session
 import (
 	"context"
 	"errors"
-	"time"
 
 	"github.com/x7mysql/x7mysql/internal/mysql/adapter"
 	"github.com/x7mysql/x7mysql/internal/mysql/catalog"
@@ -105,8 +104,8 @@ func (in inside) IsClean() bool {
 	return true
 }
 
-func (in inside) CheckAsIdle(ctx context.Context, idle time.Duration) error {
-	err := in.s.place.host.check(ctx, in.s, idle)
+func (in inside) CheckAsIdle(ctx context.Context) error {
+	err := in.s.place.host.verify(ctx, in.s)
 	if errors.Is(err, errRetired) {
 		in.s.Close()
 	}

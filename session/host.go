@@ -64,7 +64,7 @@ func newHost(cfg Config, policy adapter.Policy, addr string, demoted func()) (*h
 		Close:    h.disconnect,
 		Check:    h.check,
 		Dirty:    h.takeBack,
-		Reset:    func(ctx context.Context, s *Session) error { return inside{s}.Clean(ctx) },
+		Reset:    h.clean,
 	})
 	if err != nil {
 		return nil, err
@@ -130,16 +130,32 @@ func (h *host) takeBack(s *Session) (dirty bool) {
 
 var errRetired = errors.New("the session was retired")
 
-// check takes one unanswered ping for all the idle sessions, which would otherwise
-// cost a timeout each.
-func (h *host) check(ctx context.Context, s *Session, idle time.Duration) error {
+// verify tells whether a session still works. It takes one unanswered ping for all the idle
+// sessions, which would otherwise cost a timeout each.
+func (h *host) verify(ctx context.Context, s *Session) error {
 	if h.hasRetired(s) {
 		return errRetired
 	}
-	err := s.Check(ctx, idle)
+	err := s.Check(ctx, time.Since(s.heardAt))
 	if errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
 		h.Retire()
 	}
+	return err
+}
+
+// clean first verifies a session that has long been quiet, as a ping finds a dead one sooner.
+func (h *host) clean(ctx context.Context, s *Session) error {
+	if !h.connector.policy.Plain && (inside{s}).AtRest() && time.Since(s.heardAt) >= link.PingAfter {
+		if err := h.verify(ctx, s); err != nil {
+			return err
+		}
+	}
+	return inside{s}.Clean(ctx)
+}
+
+// check has no use for the pool's idle time, which leaves out how long a borrower let the session rest.
+func (h *host) check(ctx context.Context, s *Session, _ time.Duration) error {
+	err := h.verify(ctx, s)
 	if err == nil && h.connector.policy.Plain && !(inside{s}).IsClean() {
 		ctx, cancel := context.WithTimeout(ctx, plainLifetime)
 		defer cancel()

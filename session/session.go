@@ -36,6 +36,8 @@ type Session struct {
 	tx      state.Tx
 	residue state.Residue
 	history history
+	// heardAt is when the last login, call or ping ended.
+	heardAt time.Time
 
 	call call
 	open openRows
@@ -152,6 +154,7 @@ func (s *Session) Check(ctx context.Context, idle time.Duration) error {
 	if err == nil && idle >= justUsed && s.mysql.CheckConnLiveness {
 		if err = s.link.CheckIdle(); err == nil && idle >= link.PingAfter {
 			err = link.Ping(ctx, s.link, s.history.quietPing(s.link, &s.server))
+			s.heardAt = time.Now()
 		}
 	}
 	if err != nil {

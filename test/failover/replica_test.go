@@ -1,13 +1,16 @@
 package failover
 
 import (
+	"context"
 	"database/sql"
 	"errors"
 	"fmt"
+	"net"
 	"strings"
 	"testing"
 
 	"github.com/x7mysql/x7mysql/driver"
+	"github.com/x7mysql/x7mysql/internal/testkit/testserver"
 	"github.com/x7mysql/x7mysql/pool"
 	"github.com/x7mysql/x7mysql/session"
 )
@@ -18,6 +21,7 @@ var replicaScenarios = []scenario{
 	{"ConnLeavesItsReplica", connLeavesItsReplica},
 	{"UnfitReplicas", unfitReplicas},
 	{"FullReplicas", fullReplicas},
+	{"ReadDoesNotWaitForTheWriter", readDoesNotWaitForTheWriter},
 	{"LagCeiling", lagCeiling},
 	{"WithoutPrivilege", withoutPrivilege},
 }
@@ -123,6 +127,46 @@ func connLeavesItsReplica(t *testing.T, r *rig) {
 		wantOn(t, ctx, conn, r.first) // where its LAST_INSERT_ID() is
 	}
 	r.wantCopies(1, 2)
+}
+
+// heldPings holds back each ping of a rested session, whatever its deadline, until release is closed.
+type heldPings struct {
+	net.Conn
+	release <-chan struct{}
+}
+
+func (c heldPings) Write(p []byte) (int, error) {
+	const comStatistics = "\x01\x00\x00\x00\x09"
+	if string(p) == comStatistics {
+		<-c.release
+	}
+	return c.Conn.Write(p)
+}
+
+func readDoesNotWaitForTheWriter(t *testing.T, r *rig) {
+	release := make(chan struct{})
+	defer close(release)
+	db := openWith(t, r.dsn(), func(cfg *driver.Config) {
+		cfg.MySQL.DialFunc = func(ctx context.Context, network, addr string) (net.Conn, error) {
+			conn, err := new(net.Dialer).DialContext(ctx, network, addr)
+			if err != nil || addr != r.proxies[r.first].Addr {
+				return conn, err
+			}
+			return heldPings{conn, release}, nil
+		}
+	})
+	awaitReadsOn(t, db, r.second, r.third)
+	check(t, insert(t.Context(), db, 1)) // whose id keeps the session with its connection
+	witness := r.open()
+	queryInt(t, t.Context(), witness, "SELECT 1")
+	testserver.Eventually(t, "a second's rest", func() bool {
+		stat, err := driver.Stat(witness)
+		return err == nil && stat.Parked == 0
+	})
+	read := make(chan error, 1)
+	go func() { read <- db.QueryRowContext(session.WithReplica(t.Context()), "SELECT 1").Scan(new(int)) }()
+	testserver.Eventually(t, "the read", func() bool { return len(read) > 0 })
+	check(t, <-read)
 }
 
 func unfitReplicas(t *testing.T, r *rig) {

@@ -32,7 +32,7 @@ type Session interface {
 	// Clean makes that so, with no more than is needed. After an error the session must be closed.
 	Clean(ctx context.Context) error
 	// CheckAsIdle checks a session as its pool would before lending it, and closes one that will not do.
-	CheckAsIdle(ctx context.Context, idle time.Duration) error
+	CheckAsIdle(ctx context.Context) error
 	// CanReset is false if only a new connection would be rid of any state.
 	CanReset() bool
 

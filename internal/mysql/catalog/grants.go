@@ -30,13 +30,19 @@ func readGrants(l link.Link) (g grants) {
 	}
 	rows, _ := link.LookUp(l, "SHOW VARIABLES LIKE 'partial_revokes'")
 	g.literal = len(rows) > 0 && rows[0]["Value"] != "OFF"
-	rows, _ = link.LookUp(l, "SHOW GRANTS")
+	g.lines = showGrants(l)
+	return g
+}
+
+// showGrants reads no table, and so begins no transaction where autocommit is off.
+func showGrants(l link.Link) (lines []string) {
+	rows, _ := link.LookUp(l, "SHOW GRANTS")
 	for _, row := range rows {
 		for _, line := range row {
-			g.lines = append(g.lines, line)
+			lines = append(lines, line)
 		}
 	}
-	return g
+	return lines
 }
 
 // wideGrant matches a grant on whole databases. It captures the privileges and the databases.

@@ -3,7 +3,6 @@ package catalog
 import (
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
@@ -40,12 +39,14 @@ type code struct {
 
 // takeSnapshot reads the databases. It looks for triggers only where the account is shown them
 // all, both now and by its earlier grants, which may be nil.
-func takeSnapshot(l link.Link, databases []string, earlier *grants) *snapshot {
+func takeSnapshot(l link.Link, databases []string, earlier *[]string) *snapshot {
 	start := time.Now()
-	now := sync.OnceValue(func() grants { return readGrants(l) })
-	hidesTriggers := func(database string) bool {
-		return earlier == nil || !earlier.showTriggersOf(database) || !earlier.needless && !now().showTriggersOf(database)
+	var now, before grants
+	if earlier != nil {
+		now = readGrants(l)
+		before = grants{needless: now.needless, literal: now.literal, lines: *earlier}
 	}
+	hidesTriggers := func(database string) bool { return !now.showTriggersOf(database) || !before.showTriggersOf(database) }
 	s := &snapshot{exists: make(map[string][]string), code: make(map[string]code)}
 	rows, err := link.LookUp(l, "SELECT SCHEMA_NAME AS name FROM information_schema.SCHEMATA"+allRows)
 	for _, row := range rows {

@@ -37,7 +37,7 @@ type Verdicts struct {
 
 	// atFirst is the account's grants when it first connected. A session does not gain all that is
 	// granted after its login, although SHOW GRANTS lists it.
-	atFirst atomic.Pointer[grants]
+	atFirst atomic.Pointer[[]string]
 	current atomic.Pointer[judged]
 	// taking is set while a snapshot is taken. It ends when that is no longer worth a wait.
 	taking atomic.Pointer[context.Context]
@@ -55,8 +55,8 @@ func (v *Verdicts) Introduce(l link.Link) {
 	if v.SkipWrites || v.atFirst.Load() != nil {
 		return
 	}
-	if g := readGrants(l); l.Err() == nil {
-		v.atFirst.CompareAndSwap(nil, &g)
+	if lines := showGrants(l); l.Err() == nil {
+		v.atFirst.CompareAndSwap(nil, &lines)
 	}
 }
 
