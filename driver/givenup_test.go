@@ -7,6 +7,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/go-sql-driver/mysql"
+
 	"github.com/x7mysql/x7mysql/internal/testkit/testserver"
 )
 
@@ -178,5 +180,23 @@ func TestKillWaitsForRoomOnAFullServer(t *testing.T) {
 		e.srv.Exec(e, "SET GLOBAL max_connections = 100")
 		table.awaitWaiters(1)
 		table.wantNoWrite(thread)
+	})
+}
+
+func TestPrepareThatTimesOutIsNotTriedAgain(t *testing.T) {
+	each(t, []string{plain, compressed}, func(e *env) {
+		e.tableT(e.open())
+		table := e.blockT()
+		for _, mode := range []string{"pipeline=true", "pool_max_conns=4"} {
+			db, proxy := e.openProxied(mode, "readTimeout=700ms", "kill_on_cancel=false")
+			testserver.Eventually(e, "a login", func() bool { return db.Ping() == nil })
+			logins := proxy.Accepted()
+			e.is(e.try(db, insertT, 1), mysql.ErrInvalidConn)
+			if again := proxy.Accepted() - logins; again > 0 {
+				e.Errorf("%s: %d more logins", mode, again)
+			}
+		}
+		e.ok(table.locker.Commit())
+		table.ddl.Wait()
 	})
 }

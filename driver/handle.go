@@ -5,6 +5,7 @@ import (
 	"database/sql/driver"
 	"errors"
 	"fmt"
+	"os"
 	"time"
 
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
@@ -184,7 +185,7 @@ func (h *handle) pause() {
 	h.telling = status.HasState || tx.Live() || residue.Marked() || h.mayBeSetUp()
 	switch {
 	case !h.telling:
-		h.tenure.rest(terms{offerAfter: 0, releaseAfter: never})
+		h.tenure.rest(terms{offerAfter: 0, releaseAfter: never, asIdle: !h.connector.plain})
 	case residue.Seen(sqltext.Locks) || tx.Live() && tx.Phase() != state.Incidental:
 		// Its holder could come to harm before it learned of the loss.
 	default:
@@ -329,6 +330,8 @@ func (h *handle) run(ctx context.Context, query string, work func(*session.Sessi
 		return nil
 	case errors.Is(err, driver.ErrBadConn):
 		return foreignError{err}
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return err // a retry would outlast readTimeout
 	case mysqlerr.IsConnectionLost(err) && mysqlerr.SafeToRetry(err):
 		return fmt.Errorf("%w: %w", driver.ErrBadConn, err)
 	}

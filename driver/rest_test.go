@@ -29,10 +29,11 @@ func TestIdleConnectionKeepsASessionThatAReleaseWouldChange(t *testing.T) {
 	})
 }
 
-func TestIdleTimeClosesASessionThatHasAnID(t *testing.T) {
+func TestIdleTimeClosesASessionThatAConnectionKeeps(t *testing.T) {
 	each(t, []string{plain, compressed}, func(e *env) {
 		e.asRoot("CREATE TABLE $.s (id SERIAL)")
 		e.exec(e.openOne("pool_max_conn_idle_time=100ms"), "INSERT INTO s VALUES ()")
+		e.want("1", e.openWrapped(wrapper{resets: true}, "pool_max_conn_idle_time=100ms"), "SELECT 1")
 		e.awaitConnections(0)
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"os"
 	"slices"
 	"sync"
 	"time"
@@ -96,7 +97,7 @@ const maxAttempts = 5
 // A session with no transaction, state or open rows is replaced unless it is on the
 // writer. It is also replaced, and work called again, if work fails before any
 // statement can have run: on a demoted server, or on a dead connection that Run
-// itself acquired.
+// itself acquired. Work that has run out of time is not called again.
 func (p *Pool) Run(ctx context.Context, lease *Lease, work func(*Session) error) error {
 	if s := lease.Conn(); s != nil && (s.place.role.Replica || s.place.deposed(&s.server) || s.place.host.hasRetired(s)) {
 		stays, err := staysOffWriter(ctx, s)
@@ -122,7 +123,8 @@ func (p *Pool) Run(ctx context.Context, lease *Lease, work func(*Session) error)
 		if held && !s.place.demoted {
 			return err // its borrower must hear that the connection is gone
 		}
-		if err == nil || !replaceable || s.history.count != before || attempt == maxAttempts || ctx.Err() != nil || !p.blame(s) {
+		outOfTime := err != nil && (ctx.Err() != nil || errors.Is(err, os.ErrDeadlineExceeded))
+		if err == nil || !replaceable || s.history.count != before || attempt == maxAttempts || outOfTime || !p.blame(s) {
 			return err
 		}
 		if s.place.role.Replica {
