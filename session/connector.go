@@ -81,7 +81,7 @@ func (c *Connector) Connect(ctx context.Context) (s *Session, err error) {
 	s.requests = request.Builder{
 		Link: s.link, Cache: s.cache,
 		Interpolate: s.mysql.InterpolateParams, MultiStatements: s.mysql.MultiStatements, Pipelined: s.pipelines(),
-		KeepsWarnings: s.server.MariaDB(),
+		KeepsWarnings: s.server.KeepsWarnings(),
 	}
 	if err == nil {
 		err = c.setUp(ctx, s)

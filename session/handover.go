@@ -117,7 +117,7 @@ func (in inside) CanReset() bool { return server.CanReset(in.s.link, &in.s.serve
 // keepsDiagnostics tells whether warnings, or a count that was asked for, could outlast the next
 // holder's first statement.
 func (in inside) keepsDiagnostics() bool {
-	return in.s.residue.HasWarnings() && in.s.server.MariaDB() || in.s.residue.Seen(sqltext.CountsRows)
+	return in.s.residue.HasWarnings() && in.s.server.KeepsWarnings() || in.s.residue.Seen(sqltext.CountsRows)
 }
 
 // prove tells whether the holder's statements have left no state. It asks the server on l

@@ -233,7 +233,7 @@ func (r *Rows) drain() {
 		return err == nil && harmless
 	})
 	if r.finish(err); afterwards != nil {
-		s.history.replaced.Note(sqltext.RowCount|sqltext.FoundRows|sqltext.Warnings, "stopped the unread rows")
+		s.history.replaced.Note(sqltext.AllDiagnostics, "stopped the unread rows")
 		s.watcher.Background(afterwards)
 	}
 }

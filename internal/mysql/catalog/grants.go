@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
+	"github.com/x7mysql/x7mysql/internal/mysql/server"
 )
 
 // grants is what an account may see. Most servers list a trigger only to an account that has the
@@ -30,19 +31,8 @@ func readGrants(l link.Link) (g grants) {
 	}
 	rows, _ := link.LookUp(l, "SHOW VARIABLES LIKE 'partial_revokes'")
 	g.literal = len(rows) > 0 && rows[0]["Value"] != "OFF"
-	g.lines = showGrants(l)
+	g.lines, _ = server.Grants(l)
 	return g
-}
-
-// showGrants reads no table, and so begins no transaction where autocommit is off.
-func showGrants(l link.Link) (lines []string) {
-	rows, _ := link.LookUp(l, "SHOW GRANTS")
-	for _, row := range rows {
-		for _, line := range row {
-			lines = append(lines, line)
-		}
-	}
-	return lines
 }
 
 // wideGrant matches a grant on whole databases. It captures the privileges and the databases.

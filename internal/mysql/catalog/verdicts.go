@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
+	"github.com/x7mysql/x7mysql/internal/mysql/server"
 	"github.com/x7mysql/x7mysql/internal/mysql/sqltext"
 )
 
@@ -55,7 +56,7 @@ func (v *Verdicts) Introduce(l link.Link) {
 	if v.SkipWrites || v.atFirst.Load() != nil {
 		return
 	}
-	if lines := showGrants(l); l.Err() == nil {
+	if lines, _ := server.Grants(l); l.Err() == nil {
 		v.atFirst.CompareAndSwap(nil, &lines)
 	}
 }

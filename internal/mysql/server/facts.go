@@ -72,10 +72,13 @@ func (f *Facts) DerivesTypes() bool {
 // MySQL does not list one that is granted through a role.
 func (f *Facts) HidesFunctions(setRole bool) bool { return f.MySQL8() && (setRole || !f.roleless) }
 
+// KeepsWarnings tells whether warnings last until a statement uses a table, as on MariaDB.
+func (f *Facts) KeepsWarnings() bool { return f.MariaDB() }
+
 // Replaces returns what a statement without tables or rows replaces of the one before, which
-// may have warned. MariaDB keeps the warnings until a statement uses a table.
+// may have warned.
 func (f *Facts) Replaces(warned bool) sqltext.Diagnostics {
-	if warned && !f.MariaDB() {
+	if warned && !f.KeepsWarnings() {
 		return sqltext.RowCount | sqltext.Warnings
 	}
 	return sqltext.RowCount

@@ -55,18 +55,30 @@ func UsesQueryCache(l link.Link) (bool, error) {
 	return answers[sessionQueryCache.name] != "0", err
 }
 
-// noRows uses a table, as MariaDB keeps its warnings until a statement does.
-const noRows = "SELECT 0 FROM (SELECT 0) AS t WHERE FALSE"
+// Grants returns the lines of SHOW GRANTS. That reads no table, and so begins no transaction
+// where autocommit is off.
+func Grants(l link.Link) (lines []string, _ error) {
+	rows, err := link.LookUp(l, "SHOW GRANTS")
+	for _, row := range rows {
+		for _, line := range row {
+			lines = append(lines, line)
+		}
+	}
+	return lines, err
+}
 
-// ClearDiagnostics empties the list of warnings and errors, and zeroes FOUND_ROWS().
-func ClearDiagnostics(l link.Link) error { return link.Run(l, noRows) }
+// ClearDiagnostics empties the list of warnings and errors, and zeroes FOUND_ROWS(). It uses a
+// table, for a server that keeps warnings.
+func ClearDiagnostics(l link.Link) error {
+	return link.Run(l, "SELECT 0 FROM (SELECT 0) AS t WHERE FALSE")
+}
 
 // ClearID leaves LAST_INSERT_ID() as it is on a new connection. A proxy may keep its own copy.
 func ClearID(l link.Link) error { return link.Run(l, "DO LAST_INSERT_ID(0)") }
 
 // CoverTracks leaves ROW_COUNT(), FOUND_ROWS() and the warnings as they are on a new connection.
 func CoverTracks(l link.Link) error {
-	if err := link.Run(l, noRows); err != nil {
+	if err := ClearDiagnostics(l); err != nil {
 		return err
 	}
 	return l.Exec(&wire.Request{Command: wire.ComPing})

@@ -87,15 +87,13 @@ func ruleOutQuotas(l link.Link, f *Facts) error {
 		return nil
 	}
 	const noGrantTables = 1290
-	rows, err := link.LookUp(l, "SHOW GRANTS")
+	grants, err := Grants(l)
 	if err != nil && mysqlerr.Number(err) != noGrantTables {
 		return err
 	}
-	for _, row := range rows {
-		for _, grant := range row {
-			if strings.Contains(grant, "MAX_QUERIES_PER_HOUR") || strings.Contains(grant, "MAX_UPDATES_PER_HOUR") {
-				return errors.New("a session whose account has a quota can only be reset by reconnecting")
-			}
+	for _, grant := range grants {
+		if strings.Contains(grant, "MAX_QUERIES_PER_HOUR") || strings.Contains(grant, "MAX_UPDATES_PER_HOUR") {
+			return errors.New("a session whose account has a quota can only be reset by reconnecting")
 		}
 	}
 	f.noQuotas = true
