@@ -293,6 +293,7 @@ func TestFailedWriteIsOneRoundTrip(t *testing.T) {
 
 func TestFailedWriteInATransactionKeepsTheCacheOnMySQL(t *testing.T) {
 	each(t, plainLink, func(e *env) {
+		e.neverCancel()
 		db := e.open()
 		e.tableT(db)
 		e.exec(db, "INSERT INTO t VALUES (1, 0), (2, 0)")

@@ -123,9 +123,11 @@ func TestCachedWriteThatIsGivenUpNeverRuns(t *testing.T) {
 func TestCachedWriteDoesNotOutliveARefusedKill(t *testing.T) {
 	each(t, plainLink, func(e *env) {
 		e.tableT(e.open())
-		for _, begin := range []string{"DO 0", "BEGIN"} {
+		for _, c := range [][2]string{{"InnoDB", "DO 0"}, {"InnoDB", "BEGIN"}, {"MyISAM", "BEGIN"}} {
+			engine, begin := c[0], c[1]
 			db, proxy := e.openProxied()
 			conn := e.conn(db)
+			e.exec(conn, "ALTER TABLE t ENGINE = "+engine)
 			e.ok(errOf(conn.ExecContext(context.Background(), insertT, 1)))
 			e.exec(conn, "DELETE FROM t")
 			thread, table := e.thread(conn), e.blockT()

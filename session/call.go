@@ -165,15 +165,11 @@ func (s *Session) sendPlanned(plan *request.Plan, how delivery) error {
 }
 
 // couldOutliveCaller tells a write that might wait for DDL, and take effect long after its caller
-// has given up. Any kill can be refused, so closing the socket must undo the write, as it does in
-// a transaction. A MyISAM table has none, and so needs the kill even there.
+// has given up. Any kill can be refused, and not even a rollback undoes a write to a MyISAM table.
 func (s *Session) couldOutliveCaller(traits sqltext.Traits) bool {
 	mayGiveUp := s.call.ctx.Done() != nil || s.call.limits.QueryTimeout > 0 || s.mysql.ReadTimeout > 0
-	if traits.Has(sqltext.Stoppable) || !mayGiveUp {
-		return false
-	}
-	closingUndoes := s.tx.Live() && traits.Has(sqltext.KeepsTx)
-	return !closingUndoes || !s.connector.countsOnKills(&s.server)
+	onlyLocksRows := s.tx.Live() && traits.Has(sqltext.Selects) && !traits.Has(sqltext.Calls)
+	return mayGiveUp && !traits.Has(sqltext.Stoppable) && !onlyLocksRows
 }
 
 // admit decides whether a statement may be sent. The link is idle then, so it is also

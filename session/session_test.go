@@ -119,10 +119,14 @@ func TestReleaseCleansUpAfterTheBorrower(t *testing.T) {
 			ok(t, err)
 			leftOpen = append(leftOpen, rows)
 		}
+		cachedUpdate := func(s *session.Session, id int) error {
+			_, err := s.Exec(context.Background(), "UPDATE t SET id = ?", id) // which cannot be cancelled
+			return err
+		}
 		use(t, p, func(s *session.Session) {
 			ok(t, s.Begin(t.Context(), session.TxOptions{}))
 			exec(t, s, "INSERT INTO t VALUES (1)")
-			exec(t, s, "UPDATE t SET id = ?", 2)
+			ok(t, cachedUpdate(s, 2))
 			leave(session.WithCursor(t.Context(), 1), s)
 			leave(t.Context(), s)
 		})
@@ -136,10 +140,7 @@ func TestReleaseCleansUpAfterTheBorrower(t *testing.T) {
 				t.Errorf("status = %+v", status)
 			}
 			want(t, s, "", allIDs)
-			ok(t, s.Transact(t.Context(), session.TxOptions{}, func() error {
-				exec(t, s, "UPDATE t SET id = ?", 3)
-				return nil
-			}))
+			ok(t, s.Transact(t.Context(), session.TxOptions{}, func() error { return cachedUpdate(s, 3) }))
 			var name string
 			var prepared, closed int
 			ok(t, s.QueryRow(t.Context(), "SHOW STATUS LIKE 'Com_stmt_prepare'").Scan(&name, &prepared))
