@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/x7mysql/x7mysql/internal/testkit/testserver"
+	"github.com/x7mysql/x7mysql/mysqlerr"
 )
 
 // maxPacket is the server's max_allowed_packet.
@@ -96,8 +97,15 @@ func (w twin) reset(t *testing.T) {
 // ask runs queries as root, and returns a line for each row.
 func (w twin) ask(t *testing.T, query string) []string {
 	t.Helper()
-	rows, err := w.srv.Admin().Query(w.expand(query))
-	lines, err := readResults(rows, err, false)
+	var lines []string
+	var err error
+	// MySQL cannot list its processes while one of them runs a text that is not UTF-8.
+	const cannotConvert = 3854
+	testserver.Eventually(t, "the process list to be readable", func() bool {
+		rows, queryErr := w.srv.Admin().Query(w.expand(query))
+		lines, err = readResults(rows, queryErr, false)
+		return mysqlerr.Number(err) != cannotConvert
+	})
 	if err != nil {
 		t.Fatalf("%s: %v", query, err)
 	}
