@@ -86,6 +86,7 @@ func (s *Session) begin(ctx context.Context, spent time.Duration) error {
 		}
 		return err
 	}
+	s.inUse.RLock()
 	c := &s.call
 	c.ctx, c.limits, c.options = ctx, s.connector.cfg.limitsFor(ctx), optionsOf(ctx)
 	if c.limits.QueryTimeout > 0 {
@@ -388,6 +389,7 @@ func (s *Session) end(err error) error {
 	if s.heardAt = time.Now(); c.release != nil {
 		c.release()
 	}
+	s.inUse.RUnlock()
 	traced, rows := c.traced, c.rows
 	if *c = (call{}); traced != nil {
 		traced(OpResult{Err: err, Rows: rows})

@@ -71,7 +71,7 @@ func (c *Connector) Connect(ctx context.Context) (s *Session, err error) {
 	if s.link, s.server, err = c.dial(ctx, s.mysql); err != nil {
 		return nil, err
 	}
-	s.watcher = cancel.NewWatcher(s.link, c.killer(&s.server))
+	s.watcher = cancel.NewWatcher(s.link, c.killer(&s.server), s.inUse.RLocker())
 	err = link.Within(ctx, s.link, func() error {
 		c.verdicts.Introduce(s.link)
 		s.tracked = server.Track(s.link, &s.server)
@@ -89,6 +89,9 @@ func (c *Connector) Connect(ctx context.Context) (s *Session, err error) {
 	if err != nil {
 		s.Close()
 		return nil, err
+	}
+	if s.tracked {
+		s.cache.ShedWhenIdle(&s.inUse)
 	}
 	return s, nil
 }

@@ -116,6 +116,8 @@ func (r *Rows) readPage() error {
 
 func (r *Rows) closeCursor(err error) {
 	s := r.s
+	s.inUse.RLock()
+	defer s.inUse.RUnlock()
 	r.forgetCursor(err)
 	if s.call.ctx == nil && s.watcher.Settled() {
 		s.cache.Tidy()

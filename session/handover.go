@@ -18,6 +18,8 @@ import (
 // as it was when new. If the server cannot do that on this connection, or does not
 // confirm it, Reset closes the connection and returns an error.
 func (s *Session) Reset(ctx context.Context) error {
+	s.inUse.RLock()
+	defer s.inUse.RUnlock()
 	err := inside{s}.quiesce(ctx)
 	if err == nil {
 		settings := server.Settings{Assignments: link.Assignments(s.mysql), Pipelined: s.pipelines(), Track: s.tracked}
@@ -71,6 +73,8 @@ func (in inside) Pin(ctx context.Context, pin *stmtcache.Pin) (err error) {
 }
 
 func (in inside) Unpin(pin *stmtcache.Pin) {
+	in.s.inUse.RLock()
+	defer in.s.inUse.RUnlock()
 	if in.s.cache.Unpin(pin); in.s.call.ctx == nil && in.s.watcher.Settled() {
 		in.s.cache.Tidy()
 	}
@@ -92,6 +96,8 @@ func (in inside) replaceable() bool {
 // knownDirty tells whether there is something to undo, as opposed to something to prove.
 func (in inside) knownDirty() bool {
 	s := in.s
+	s.inUse.RLock()
+	defer s.inUse.RUnlock()
 	return !in.AtRest() || s.link.Err() != nil || s.place.demoted || s.tx.Phase() != state.Idle ||
 		s.residue.HasState() || s.residue.WasCutShort() || s.cache.Untidy()
 }
@@ -157,6 +163,8 @@ func (in inside) forgetHolder() {
 // Clean does no more than is needed, because a reset costs the statement cache.
 func (in inside) Clean(ctx context.Context) error {
 	s := in.s
+	s.inUse.RLock()
+	defer s.inUse.RUnlock()
 	if err := in.quiesce(ctx); err != nil {
 		return err
 	}

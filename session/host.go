@@ -119,6 +119,8 @@ func (h *host) empty() <-chan struct{} {
 // whether it needs cleaning. A plain pool leaves mere doubt to check, as the session
 // may never be wanted, and a caller should not dial while one is on its way.
 func (h *host) takeBack(s *Session) (dirty bool) {
+	s.inUse.RLock()
+	defer s.inUse.RUnlock()
 	h.noteDemotion(s)
 	s.open.detach()
 	s.cache.UnpinAll()
@@ -204,6 +206,8 @@ func (h *host) Probe(ctx context.Context) (report topology.Report, err error) {
 }
 
 func (h *host) CatchUp(ctx context.Context, s *Session) bool {
+	s.inUse.RLock()
+	defer s.inUse.RUnlock()
 	b := optionsOf(ctx).bookmark
 	return b == nil || s.ready(ctx) == nil && b.await(ctx, s.link, &s.server, s.place.role.Galera, h.connector.cfg.ReplicaWait)
 }

@@ -2,6 +2,7 @@ package session
 
 import (
 	"context"
+	"sync"
 	"time"
 
 	"github.com/go-sql-driver/mysql"
@@ -32,6 +33,9 @@ type Session struct {
 	requests request.Builder
 	cache    *stmtcache.Cache
 	watcher  *cancel.Watcher
+	// inUse is read-locked, by as many as need be, to send on the link or to touch the cache.
+	// Otherwise another session may empty the cache to make room on the server.
+	inUse sync.RWMutex
 
 	tx      state.Tx
 	residue state.Residue
@@ -145,6 +149,8 @@ const justUsed = 20 * time.Microsecond
 // still works. It looks at the socket, and makes a round trip only after a second of
 // idleness; with checkConnLiveness=false it does neither.
 func (s *Session) Check(ctx context.Context, idle time.Duration) error {
+	s.inUse.RLock()
+	defer s.inUse.RUnlock()
 	if s.call.ctx != nil || !s.watcher.Settled() {
 		if err := s.ready(ctx); err != nil {
 			return err
@@ -172,6 +178,8 @@ const closeGrace = 25 * time.Millisecond
 // Close closes the connection, and waits for any kill that is under way. The server rolls
 // back what is open.
 func (s *Session) Close() {
+	s.inUse.RLock()
+	defer s.inUse.RUnlock()
 	if s.open.streamed != nil {
 		s.open.streamed.Abort()
 	}

@@ -10,6 +10,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -43,6 +44,8 @@ type Watcher struct {
 	link link.Link
 	// kill is nil if no kill can be sent.
 	kill Kill
+	// inUse is held while the link is in the background.
+	inUse sync.Locker
 
 	onEnd   func() // w.stop, made once
 	unwatch func() bool
@@ -60,8 +63,9 @@ type Watcher struct {
 }
 
 // NewWatcher returns a watcher for l. With a nil kill, a cancel only closes the connection.
-func NewWatcher(l link.Link, kill Kill) *Watcher {
-	w := &Watcher{link: l, kill: kill, stopping: make(chan attempt, 1)}
+// inUse must be a lock that can be held several times over.
+func NewWatcher(l link.Link, kill Kill, inUse sync.Locker) *Watcher {
+	w := &Watcher{link: l, kill: kill, inUse: inUse, stopping: make(chan attempt, 1)}
 	w.onEnd = w.stop
 	return w
 }
@@ -296,8 +300,10 @@ func (w *Watcher) Orphan() {
 func (w *Watcher) Background(work func() error) {
 	earlier, done := w.settling, make(chan struct{})
 	w.settling = done
+	w.inUse.Lock()
 	go func() {
 		defer close(done)
+		defer w.inUse.Unlock()
 		if earlier != nil {
 			<-earlier
 		}

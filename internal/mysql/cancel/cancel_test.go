@@ -2,6 +2,7 @@ package cancel
 
 import (
 	"context"
+	"sync"
 	"testing"
 
 	"github.com/x7mysql/x7mysql/internal/mysql/control"
@@ -31,7 +32,7 @@ func (busyLink) Close()           {}
 
 func TestPollStopsACallBeforeItsContextDoes(t *testing.T) {
 	kills := 0
-	w := NewWatcher(busyLink{}, func(context.Context, control.Victim) error { kills++; return nil })
+	w := NewWatcher(busyLink{}, func(context.Context, control.Victim) error { kills++; return nil }, new(sync.RWMutex).RLocker())
 	ctx := &lateContext{Context: context.Background()}
 	w.Watch(ctx)
 	if w.Poll(); w.Cancelled() {

@@ -26,6 +26,7 @@ type Link interface {
 	Prepare(sql string) (wire.Statement, error)
 	CloseStatement(wire.Statement)
 	Flush() error
+	Pipe() *wire.Conn
 }
 
 // Cache holds statements by their text and the types of their arguments, and drops the
@@ -92,7 +93,7 @@ func (c *Cache) Any(sql string) *Statement { return c.bySQL[sql] }
 
 // Prepare returns a new statement, which the caller must hand to Keep, Pin or Discard.
 func (c *Cache) Prepare(sql string, traits sqltext.Traits) (*Statement, error) {
-	for {
+	for try := 1; ; try++ {
 		c.closeDiscarded()
 		prepared, err := c.link.Prepare(sql)
 		if err == nil {
@@ -102,13 +103,9 @@ func (c *Cache) Prepare(sql string, traits sqltext.Traits) (*Statement, error) {
 		if lost, ok := errors.AsType[*wire.LostError](err); ok {
 			lost.Unsent = true // preparing runs nothing
 		}
-		if mysqlerr.Number(err) != errTooManyStatements || c.recency.Len() == 0 {
+		if mysqlerr.Number(err) != errTooManyStatements || !c.makeRoom(try) {
 			return nil, err
 		}
-		for keep := c.recency.Len() / 2; c.recency.Len() > keep; {
-			c.Discard(c.oldest())
-		}
-		c.share.hear(c.share.limit)
 	}
 }
 
@@ -218,9 +215,13 @@ func (c *Cache) Invalidate() {
 
 // InvalidateAllButCalls is Invalidate after stored code, which leaves a procedure's name its meaning.
 func (c *Cache) InvalidateAllButCalls() {
+	c.discardIf(func(s *Statement) bool { return !s.Traits.Has(sqltext.Compound) })
+}
+
+func (c *Cache) discardIf(unwanted func(*Statement) bool) {
 	for place := c.recency.Front(); place != nil; {
 		s := place.Value.(*Statement)
-		if place = place.Next(); !s.Traits.Has(sqltext.Compound) {
+		if place = place.Next(); unwanted(s) {
 			c.Discard(s)
 		}
 	}
@@ -241,8 +242,12 @@ func (c *Cache) SkipsSelects() bool { return c.skipsSelects }
 // Untidy tells whether any statement waits to be closed.
 func (c *Cache) Untidy() bool { return len(c.toClose) > 0 }
 
-// Tidy closes the discarded statements, and those of closed pins.
+// Tidy closes the discarded statements, those of closed pins, and all that can be spared if
+// the server has run out of room.
 func (c *Cache) Tidy() {
+	if c.share.isShort() {
+		c.dropSpares()
+	}
 	if c.dropOrphans(); c.Untidy() {
 		c.closeDiscarded()
 		_ = c.link.Flush() // the next command reports a lost connection
@@ -270,7 +275,7 @@ func (c *Cache) Forget() {
 func (c *Cache) Close() {
 	if c.Forget(); !c.closed {
 		c.closed = true
-		c.share.leave()
+		c.share.leave(c)
 	}
 }
 

@@ -60,11 +60,8 @@ func (c *Cache) Unpin(pin *Pin) {
 
 // dropOrphans discards what was kept for pins that have all been closed since.
 func (c *Cache) dropOrphans() {
-	for place := c.recency.Front(); place != nil && c.recency.Len() > c.counted; {
-		s := place.Value.(*Statement)
-		if place = place.Next(); s.claim != nil && s.claim.pins.Load() == 0 {
-			c.Discard(s)
-		}
+	if c.recency.Len() > c.counted {
+		c.discardIf(func(s *Statement) bool { return s.claim != nil && s.claim.pins.Load() == 0 })
 	}
 }
 

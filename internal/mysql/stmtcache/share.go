@@ -21,13 +21,16 @@ const (
 type share struct {
 	server string
 	// limit is the server's, or zero if that is unknown.
-	limit  int
-	caches int // guarded by shares
+	limit int
+	// These are guarded by shares. sheddable holds each cache's lock.
+	caches    int
+	sheddable map[*Cache]*sync.RWMutex
 
 	held, allowed atomic.Int64
-	// quietUntil is a time since born, before which the server is not asked.
-	quietUntil atomic.Int64
-	born       time.Time
+	// These are ages. Before quietUntil the server is not asked, and before roomUntil it may
+	// yet free statements of ours.
+	quietUntil, roomUntil atomic.Int64
+	born                  time.Time
 }
 
 var shares = struct {
@@ -40,7 +43,7 @@ func joinShare(server string, limit int) *share {
 	defer shares.Unlock()
 	s := shares.byServer[server]
 	if s == nil {
-		s = &share{server: server, limit: limit, born: time.Now()}
+		s = &share{server: server, limit: limit, sheddable: make(map[*Cache]*sync.RWMutex), born: time.Now()}
 		if s.allowed.Store(blindAllowance); limit > 0 {
 			s.allowed.Store(s.least())
 		}
@@ -50,9 +53,12 @@ func joinShare(server string, limit int) *share {
 	return s
 }
 
-func (s *share) leave() {
+func (s *share) age() int64 { return int64(time.Since(s.born)) }
+
+func (s *share) leave(c *Cache) {
 	shares.Lock()
 	defer shares.Unlock()
+	delete(s.sheddable, c)
 	if s.caches--; s.caches == 0 {
 		delete(shares.byServer, s.server)
 	}
@@ -69,14 +75,14 @@ func (s *share) least() int64 {
 func (s *share) exceeded() bool { return s.held.Load() > s.allowed.Load() }
 
 func (s *share) wantsCount() bool {
-	return s.held.Load() >= s.allowed.Load() && s.limit > 0 && int64(time.Since(s.born)) >= s.quietUntil.Load()
+	return s.held.Load() >= s.allowed.Load() && s.limit > 0 && s.age() >= s.quietUntil.Load()
 }
 
 // hear takes in how many statements all the server's clients hold.
 func (s *share) hear(inUse int) {
 	held, room := s.held.Load(), int64(s.limit/2-inUse)
 	if room <= 0 {
-		s.quietUntil.Store(int64(time.Since(s.born) + askAgainAfter))
+		s.quietUntil.Store(s.age() + int64(askAgainAfter))
 	}
 	// With no room, the allowance falls, though not below what a small program needs.
 	s.allowed.Store(max(held+min(room, max(held/2, firstAllowance)), min(held, s.least())))

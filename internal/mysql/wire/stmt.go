@@ -59,6 +59,20 @@ func (c *Conn) CloseStatement(s Statement) {
 	putHeader(c.out[start:], len(c.out)-start-headerSize, 0)
 }
 
+// CloseAside closes statements at once, while c is idle. It uses only the socket, so the owner
+// may go on looking at c, and learns of a failure from its next command.
+func (c *Conn) CloseAside(statements []Statement) {
+	const patience = time.Second
+	var aside Conn
+	for _, s := range statements {
+		aside.CloseStatement(s)
+	}
+	defer time.AfterFunc(patience, c.Abort).Stop()
+	if _, err := c.write(aside.out); err != nil {
+		c.Abort()
+	}
+}
+
 // Fetch asks for the next rows of the cursor that s has open.
 func (c *Conn) Fetch(s Statement, rows uint32) error {
 	c.writer.Wait()
