@@ -178,18 +178,38 @@ func TestHandOverKeepsTheAccountsLimits(t *testing.T) {
 	})
 }
 
-func TestNewFunctionLeavesNothingForTheNextBorrower(t *testing.T) {
-	each(t, plainLink, func(e *env) {
-		setUp := e.openAs("mysql", e.data)
-		e.eachHandOver(func(first, second *sql.DB) {
-			e.want("1", first, "SELECT 1")
-			e.want("1", second, "SELECT 1") // by when the pool has read the catalog
-			e.exec(setUp, "CREATE FUNCTION remember() RETURNS INT BEGIN SELECT 1 INTO @v; RETURN 0; END")
-			e.want("0", first, "SELECT remember()")
-			e.want("NULL", second, "SELECT @v")
-			e.exec(setUp, "DROP FUNCTION remember")
+func TestAnotherClientsNewCodeLeavesNothingForTheNextBorrower(t *testing.T) {
+	const function = "CREATE FUNCTION remember() RETURNS INT BEGIN SELECT 1 INTO @v; RETURN 0; END"
+	for name, kind := range map[string]struct {
+		create    []string
+		use, drop string
+	}{
+		"function": {[]string{function}, "SELECT remember()", "DROP FUNCTION remember"},
+		"view": {
+			[]string{function, "CREATE VIEW remembering AS SELECT remember() AS r"},
+			"SELECT * FROM remembering", "DROP VIEW remembering; DROP FUNCTION remember",
+		},
+		"trigger": {
+			[]string{"CREATE TABLE watched (a INT)", "CREATE TRIGGER watch BEFORE INSERT ON watched FOR EACH ROW SELECT 1 INTO @v"},
+			"INSERT INTO watched VALUES (1)", "DROP TABLE watched",
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			each(t, plainLink, func(e *env) {
+				setUp := e.openAs("mysql", e.data, "multiStatements=true")
+				e.eachHandOver(func(first, second *sql.DB) {
+					e.want("1", first, "SELECT 1")
+					e.want("1", second, "SELECT 1") // by when the pool has read the catalog
+					for _, statement := range kind.create {
+						e.exec(setUp, statement)
+					}
+					e.exec(first, kind.use)
+					e.want("NULL", second, "SELECT @v")
+					e.exec(setUp, kind.drop)
+				})
+			})
 		})
-	})
+	}
 }
 
 func TestHandOverDoesNotWaitForAnotherClientsDDL(t *testing.T) {

@@ -136,7 +136,7 @@ func (in inside) prove(l link.Link) bool {
 		return false
 	}
 	for sql, writes := range texts {
-		if !s.connector.verdicts.Clears(l, catalog.Statement{SQL: sql, Database: s.setUp.database, Writes: writes}) {
+		if !s.connector.verdicts.Clears(l, catalog.Statement{SQL: sql, Database: s.setUp.database, Writes: writes}, s.heardAt) {
 			return false
 		}
 	}

@@ -9,19 +9,14 @@ import (
 	"github.com/x7mysql/x7mysql/internal/mysql/sqltext"
 )
 
-const (
-	// life is how long a snapshot is used, and so how long a definition that another client has
-	// changed can go unseen.
-	life = 10 * time.Second
-	// restFactor spares a slow server. It rests that many times as long as a snapshot took.
-	restFactor = 10
-)
+// life is how long a snapshot is used, and so how long it can go unseen that another client has
+// redefined a name that is in use.
+const life = 10 * time.Second
 
 // snapshot is the stored code that the account could see in some databases at one time. Its
 // keys are in lower case, which can only make it find too much. It is never modified.
 type snapshot struct {
-	// Between expiry and a later nextAt there is no snapshot, and so no verdict.
-	expiry, nextAt time.Time
+	begunAt, expiry time.Time
 	// failed is set if the server would not tell.
 	failed bool
 	// exists lists every database, each with its spellings, and code those that were asked for.
@@ -40,14 +35,13 @@ type code struct {
 // takeSnapshot reads the databases. It looks for triggers only where the account is shown them
 // all, both now and by its earlier grants, which may be nil.
 func takeSnapshot(l link.Link, databases []string, earlier *[]string) *snapshot {
-	start := time.Now()
+	s := &snapshot{begunAt: time.Now(), exists: make(map[string][]string), code: make(map[string]code)}
 	var now, before grants
 	if earlier != nil {
 		now = readGrants(l)
 		before = grants{needless: now.needless, literal: now.literal, lines: *earlier}
 	}
 	hidesTriggers := func(database string) bool { return !now.showTriggersOf(database) || !before.showTriggersOf(database) }
-	s := &snapshot{exists: make(map[string][]string), code: make(map[string]code)}
 	rows, err := link.LookUp(l, "SELECT SCHEMA_NAME AS name FROM information_schema.SCHEMATA"+allRows)
 	for _, row := range rows {
 		folded := strings.ToLower(row["name"])
@@ -58,7 +52,7 @@ func takeSnapshot(l link.Link, databases []string, earlier *[]string) *snapshot 
 			s.code[database], err = readCode(l, spellings, !slices.ContainsFunc(spellings, hidesTriggers))
 		}
 	}
-	s.failed, s.nextAt = err != nil, time.Now().Add(restFactor*time.Since(start))
+	s.failed = err != nil
 	if l.Err() == nil { // a broken connection says nothing of the next
 		s.expiry = time.Now().Add(life)
 	}
@@ -97,20 +91,25 @@ func (c code) setsOff(names sqltext.Names, writes bool) bool {
 	})
 }
 
-// clears tells whether a statement runs no stored code, or returns the databases that the snapshot
-// would need to tell.
-func (s *snapshot) clears(statement Statement) (cleared bool, missing []string) {
-	names, ok := sqltext.NamesIn(statement.SQL)
-	if !ok {
-		return false, nil
-	}
-	for _, database := range append([]string{statement.Database}, names.Qualifiers...) {
-		database = strings.ToLower(database)
+// clears tells whether a statement with these names runs no stored code, unless the snapshot lacks
+// a database that it would need to tell.
+func (s *snapshot) clears(statement Statement, names sqltext.Names) (cleared, known bool) {
+	known = true
+	for _, database := range databasesOf(statement, names) {
 		if c, taken := s.code[database]; taken && c.setsOff(names, statement.Writes) {
-			return false, nil
+			return false, true
 		} else if !taken && s.exists[database] != nil {
-			missing = append(missing, database)
+			known = false
 		}
 	}
-	return missing == nil, missing
+	return known, known
+}
+
+// databasesOf returns, in lower case, what may be a database that a statement uses.
+func databasesOf(statement Statement, names sqltext.Names) []string {
+	databases := append([]string{statement.Database}, names.Qualifiers...)
+	for i, database := range databases {
+		databases[i] = strings.ToLower(database)
+	}
+	return databases
 }

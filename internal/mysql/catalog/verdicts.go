@@ -4,7 +4,6 @@ import (
 	"context"
 	"maps"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -22,6 +21,8 @@ const (
 	maxRenewals = 4
 	// patience is how long others wait for a snapshot. Its connection may have stalled.
 	patience = 250 * time.Millisecond
+	// restFactor spares the server. Each snapshot must be paid for with that many times its duration.
+	restFactor = 10
 )
 
 // Statement is a text that has been run.
@@ -41,12 +42,17 @@ type Verdicts struct {
 	atFirst atomic.Pointer[[]string]
 	current atomic.Pointer[judged]
 	// taking is set while a snapshot is taken. It ends when that is no longer worth a wait.
-	taking atomic.Pointer[context.Context]
+	taking    atomic.Pointer[context.Context]
+	firstUses firstUses
 }
 
 // judged is a snapshot, and the verdicts that have been drawn from it.
 type judged struct {
 	*snapshot
+	// nextAt is when the server has rested enough for the next. Rest that was not needed counts
+	// for up to a snapshot's life, so a few can follow each other at once.
+	nextAt time.Time
+
 	mu       sync.RWMutex
 	verdicts map[Statement]bool
 }
@@ -61,76 +67,73 @@ func (v *Verdicts) Introduce(l link.Link) {
 	}
 }
 
-// Clears tells whether the server's catalog shows that a statement runs no stored code. It asks
-// on l if it must, or says false if l is nil.
-func (v *Verdicts) Clears(l link.Link, statement Statement) bool {
+// Clears tells whether the server's catalog shows that a statement, which had ended by the time
+// ended, runs no stored code. It asks on l if it must, or says false if l is nil.
+func (v *Verdicts) Clears(l link.Link, statement Statement, ended time.Time) bool {
 	if v.SkipWrites && statement.Writes {
 		return false
 	}
-	for range maxRenewals + 1 {
+	for renewals := 0; ; renewals++ {
 		j := v.current.Load()
-		var missing []string
-		if j != nil && time.Now().Before(j.expiry) {
-			var cleared bool
-			if cleared, missing = j.judge(l, statement); len(missing) == 0 {
-				return cleared
-			}
-		} else if j != nil && time.Now().Before(j.nextAt) {
-			break
+		if cleared, known := v.judge(j, statement, ended); known {
+			return cleared
 		}
-		if l == nil || l.Err() != nil {
-			break
+		if renewals == maxRenewals || l == nil || l.Err() != nil || j != nil && time.Now().Before(j.nextAt) {
+			return false
 		}
-		if v.renew(l, j, append(missing, strings.ToLower(statement.Database))); v.current.Load() == j {
-			break
+		if v.renew(l, j, statement); v.current.Load() == j {
+			return false
 		}
 	}
-	return false
 }
 
 // ReadsOnlyTables tells whether a read names no view and no function, if that is known
 // without asking the server.
 func (v *Verdicts) ReadsOnlyTables(sql, database string) (only, known bool) {
-	j := v.current.Load()
+	return v.judge(v.current.Load(), Statement{SQL: sql, Database: database}, time.Now())
+}
+
+// judge returns j's verdict on a statement that was used at the given time, unless that takes a
+// newer snapshot. j may be nil.
+func (v *Verdicts) judge(j *judged, statement Statement, used time.Time) (cleared, known bool) {
 	if j == nil || !time.Now().Before(j.expiry) {
 		return false, false
 	}
-	only, missing := j.judge(nil, Statement{SQL: sql, Database: database})
-	return only, len(missing) == 0
+	if cleared, known = j.recall(statement); known || j.failed {
+		return cleared, true
+	}
+	if names, ok := sqltext.NamesIn(statement.SQL); ok {
+		firstUse := v.firstUses.note(statement.Database, names, used)
+		if cleared, known = j.clears(statement, names); !known || cleared && j.begunAt.Before(firstUse) {
+			return false, false
+		}
+	}
+	j.remember(statement, cleared)
+	return cleared, true
 }
 
-// judge returns a verdict, or the databases without which there can be none.
-func (j *judged) judge(l link.Link, statement Statement) (cleared bool, missing []string) {
+func (j *judged) recall(statement Statement) (cleared, known bool) {
 	j.mu.RLock()
-	cleared, known := j.verdicts[statement]
-	j.mu.RUnlock()
-	if known || j.failed {
-		return cleared, nil
-	}
-	if cleared, missing = j.clears(statement); missing != nil {
-		return false, missing
-	}
-	// What looks like a call is of a built-in function, or of one that is newer than the snapshot.
-	if cleared && sqltext.Classify(statement.SQL, false).Has(sqltext.Calls) {
-		if l == nil {
-			return false, nil
-		}
-		cleared = NamesOnlyTables(l, statement.SQL, statement.Database, false)
-	}
-	if len(statement.SQL) <= maxTextKey {
-		j.mu.Lock()
-		defer j.mu.Unlock()
-		if len(j.verdicts) >= maxVerdicts {
-			clear(j.verdicts)
-		}
-		j.verdicts[statement] = cleared
-	}
-	return cleared, nil
+	defer j.mu.RUnlock()
+	cleared, known = j.verdicts[statement]
+	return cleared, known
 }
 
-// renew replaces old with a snapshot that has its databases and more, unless another
+func (j *judged) remember(statement Statement, cleared bool) {
+	if len(statement.SQL) > maxTextKey {
+		return
+	}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if len(j.verdicts) >= maxVerdicts {
+		clear(j.verdicts)
+	}
+	j.verdicts[statement] = cleared
+}
+
+// renew replaces old with a snapshot that has its databases and the statement's, unless another
 // session has done so or is doing so.
-func (v *Verdicts) renew(l link.Link, old *judged, more []string) {
+func (v *Verdicts) renew(l link.Link, old *judged, statement Statement) {
 	taking, end := context.WithTimeout(context.Background(), patience)
 	defer end()
 	if !v.taking.CompareAndSwap(nil, &taking) {
@@ -143,11 +146,17 @@ func (v *Verdicts) renew(l link.Link, old *judged, more []string) {
 	if v.current.Load() != old {
 		return
 	}
+	names, _ := sqltext.NamesIn(statement.SQL)
+	databases, rested := databasesOf(statement, names), time.Now().Add(-life)
 	if old != nil && time.Now().Before(old.expiry) {
-		more = slices.AppendSeq(more, maps.Keys(old.code))
+		databases = slices.AppendSeq(databases, maps.Keys(old.code))
 	}
-	slices.Sort(more)
-	fresh := &judged{snapshot: takeSnapshot(l, slices.Compact(more), v.atFirst.Load()), verdicts: make(map[Statement]bool)}
+	if old != nil && old.nextAt.After(rested) {
+		rested = old.nextAt
+	}
+	slices.Sort(databases)
+	fresh := &judged{snapshot: takeSnapshot(l, slices.Compact(databases), v.atFirst.Load()), verdicts: make(map[Statement]bool)}
+	fresh.nextAt = rested.Add(restFactor * time.Since(fresh.begunAt))
 	v.current.CompareAndSwap(old, fresh)
 }
 

@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"fmt"
 	"io"
 	"testing"
 	"testing/synctest"
@@ -42,11 +43,11 @@ func TestOthersWaitOnlyForAQuickSnapshot(t *testing.T) {
 	for delay, wantClean := range map[time.Duration]bool{patience / 2: true, time.Hour: false} {
 		synctest.Test(t, func(t *testing.T) {
 			v := Verdicts{SkipWrites: true}
-			go v.Clears(&emptyCatalog{delay: delay}, plainRead)
+			go v.Clears(&emptyCatalog{delay: delay}, plainRead, time.Now())
 			synctest.Wait()
 			start, other := time.Now(), new(emptyCatalog)
 			for range 3 {
-				if clean := v.Clears(other, plainRead); clean != wantClean || other.queries > 0 || time.Since(start) > patience {
+				if clean := v.Clears(other, plainRead, time.Now()); clean != wantClean || other.queries > 0 || time.Since(start) > patience {
 					t.Errorf("beside a snapshot of %s: %t after %s and %d queries", delay, clean, time.Since(start), other.queries)
 				}
 			}
@@ -65,9 +66,47 @@ func TestSlowSnapshotIsNeitherTrustedLongerNorRepeatedSoon(t *testing.T) {
 			queries int
 		}{{0, true, 1}, {life / 2, true, 1}, {life, false, 1}, {restFactor * slow.delay, true, 2}} {
 			time.Sleep(step.after)
-			if clean := v.Clears(slow, plainRead); clean != step.clean || slow.queries != step.queries {
+			if clean := v.Clears(slow, plainRead, time.Now()); clean != step.clean || slow.queries != step.queries {
 				t.Errorf("got %t after %d queries, want %+v", clean, slow.queries, step)
 			}
+		}
+	})
+}
+
+func TestNewNamesTakeASnapshotFromAfterTheirUse(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		v, server := Verdicts{SkipWrites: true}, &emptyCatalog{delay: time.Millisecond}
+		for _, call := range []struct {
+			texts   []string
+			queries int
+		}{
+			{[]string{"SELECT a FROM t"}, 1},
+			{[]string{"SELECT a FROM t", "SELECT a, 'b', 7 FROM t"}, 1},
+			{[]string{"SELECT a FROM u", "SELECT a FROM w", "SELECT t FROM a.t"}, 2},
+		} {
+			ended := time.Now()
+			for _, sql := range call.texts {
+				if !v.Clears(server, Statement{SQL: sql, Database: "shop"}, ended) || server.queries != call.queries {
+					t.Errorf("%s: not cleared, or %d queries for %d", sql, server.queries, call.queries)
+				}
+			}
+		}
+		if _, known := v.ReadsOnlyTables("SELECT a FROM newest", "shop"); known {
+			t.Error("an older snapshot speaks for a new name")
+		}
+	})
+}
+
+func TestEverNewNamesLeaveTheServerItsRest(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		v, server := Verdicts{SkipWrites: true}, &emptyCatalog{delay: 50 * time.Millisecond}
+		const span = time.Minute
+		for i, start := 0, time.Now(); time.Since(start) < span; i++ {
+			time.Sleep(10 * time.Millisecond)
+			v.Clears(server, Statement{SQL: fmt.Sprintf("SELECT a FROM t%d", i)}, time.Now())
+		}
+		if busy := time.Duration(server.queries) * server.delay; busy < span/restFactor || busy > (span+life)/restFactor+server.delay {
+			t.Errorf("%s of snapshots in %s", busy, span)
 		}
 	})
 }
@@ -75,7 +114,7 @@ func TestSlowSnapshotIsNeitherTrustedLongerNorRepeatedSoon(t *testing.T) {
 func TestBrokenConnectionDoesNotHoldUpTheNextSnapshot(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		v := Verdicts{SkipWrites: true}
-		if v.Clears(&emptyCatalog{breaks: true}, plainRead) || !v.Clears(new(emptyCatalog), plainRead) {
+		if v.Clears(&emptyCatalog{breaks: true}, plainRead, time.Now()) || !v.Clears(new(emptyCatalog), plainRead, time.Now()) {
 			t.Error("want no verdict from the broken connection, and one from the next")
 		}
 	})
