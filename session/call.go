@@ -359,16 +359,14 @@ func (s *Session) end(err error) error {
 	if c.cursor != nil {
 		s.cache.Discard(c.cursor)
 	}
+	if fired && c.ctx.Err() != nil {
+		s.residue.CutShort() // even a kill that comes too late may cost the connection
+	}
 	switch {
 	case fired && err != nil:
 		if !c.abandoned {
 			err = c.contextError(err)
 		}
-		if c.ctx.Err() != nil {
-			s.residue.CutShort()
-		}
-	case fired && c.ctx.Err() != nil && !s.connector.countsOnKills(&s.server):
-		s.residue.CutShort() // the kill comes too late, and may still cost the connection
 	case lost && errors.Is(err, os.ErrDeadlineExceeded):
 		s.watcher.Orphan()
 	case !fired && !lost && !cutShort:

@@ -128,7 +128,6 @@ func (c *Connector) dial(ctx context.Context, cfg *mysql.Config) (l link.Link, f
 		return err
 	})
 	if err != nil {
-		c.control.HearDial(err)
 		return nil, facts, err
 	}
 	err = link.Within(ctx, l, func() (err error) {
@@ -147,19 +146,10 @@ func (c *Connector) dial(ctx context.Context, cfg *mysql.Config) (l link.Link, f
 	return l, facts, nil
 }
 
-// mayKill is false behind a proxy that shares server connections, as a kill could hit
-// another client's statement there.
-func (c *Connector) mayKill(target *server.Facts) bool {
-	return !c.cfg.DisableKill && target.Genuine() && target.Identity != ""
-}
-
-func (c *Connector) countsOnKills(target *server.Facts) bool {
-	return c.mayKill(target) && c.control.Dependable(target)
-}
-
-// killer returns how to stop the statements of a session, or nil.
+// killer returns how to stop the statements of a session, or nil. Behind a proxy that shares
+// server connections, a kill could hit another client's statement.
 func (c *Connector) killer(target *server.Facts) cancel.Kill {
-	if !c.mayKill(target) {
+	if c.cfg.DisableKill || !target.Genuine() || target.Identity == "" {
 		return nil
 	}
 	return func(ctx context.Context, victim control.Victim) (err error) {

@@ -41,8 +41,6 @@ type Conns struct {
 	// leaving is leaveSoon's timer.
 	leaving   *time.Timer
 	monitored atomic.Bool
-	// refusedAt is when a dial last failed.
-	refusedAt atomic.Pointer[time.Time]
 	// gaveUpAt is when a kill was last repeated in vain.
 	gaveUpAt atomic.Pointer[time.Time]
 

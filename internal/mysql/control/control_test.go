@@ -112,19 +112,6 @@ func TestPursuitsShareTheirDialsAndOutliveClose(t *testing.T) {
 	})
 }
 
-func TestFailedDialPutsKillsInDoubtForAWhile(t *testing.T) {
-	withConns(t, func(t *testing.T, conns *Conns, _ *farEnd) {
-		conns.HearDial(context.Canceled)
-		before := conns.Dependable(&server.Facts{})
-		conns.HearDial(context.DeadlineExceeded)
-		during := conns.Dependable(&server.Facts{})
-		time.Sleep(doubtFor + time.Second)
-		if after := conns.Dependable(&server.Facts{}); !before || during || !after {
-			t.Errorf("dependable before %t, during %t, after %t", before, during, after)
-		}
-	})
-}
-
 func TestRestCallsOffOnlyTheDialOfAWithdrawnKill(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var dialing atomic.Bool

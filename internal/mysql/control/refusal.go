@@ -2,33 +2,14 @@ package control
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/x7mysql/x7mysql/internal/mysql/server"
 	"github.com/x7mysql/x7mysql/mysqlerr"
 )
 
-const (
-	// doubtFor is how long a failed dial puts the next in doubt.
-	doubtFor = time.Minute
-	// pursueEvery is how often a kill tries a server that is full.
-	pursueEvery = 100 * time.Millisecond
-)
-
-// HearDial takes in how a dial to the address has ended, whatever it was for.
-func (c *Conns) HearDial(err error) {
-	if err != nil && !errors.Is(err, context.Canceled) {
-		c.refusedAt.Store(new(time.Now()))
-	}
-}
-
-// Dependable tells whether a kill for target can be expected to find a connection. An account
-// with a limit of its own runs out of them just when its statements pile up.
-func (c *Conns) Dependable(target *server.Facts) bool {
-	at := c.refusedAt.Load()
-	return !target.LimitsConnections && (at == nil || time.Since(*at) > doubtFor)
-}
+// pursueEvery is how often a kill tries a server that is full.
+const pursueEvery = 100 * time.Millisecond
 
 // IsServerFull reports a server that is at its max_connections.
 func IsServerFull(err error) bool {
