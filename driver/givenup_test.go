@@ -45,17 +45,22 @@ func (b *blockedTable) awaitWaiters(n int) {
 	})
 }
 
-// giveUpWrite cancels an insert once it waits behind the DDL. It returns why conn is then
-// closed, as no kill gets through.
-func (b *blockedTable) giveUpWrite(conn *sql.Conn) (closed error) {
+// giveUp cancels a call once it waits behind the DDL.
+func (b *blockedTable) giveUp(call func(context.Context) error) {
 	b.Helper()
 	ctx, cancel := context.WithCancel(b.ctx)
 	defer cancel()
 	failed := make(chan error, 1)
-	go func() { failed <- errOf(conn.ExecContext(ctx, insertT, 1)) }()
+	go func() { failed <- call(ctx) }()
 	b.awaitWaiters(2)
 	cancel()
 	b.is(<-failed, context.Canceled)
+}
+
+// giveUpWrite gives an insert up. It returns why conn is then closed, as no kill gets through.
+func (b *blockedTable) giveUpWrite(conn *sql.Conn) (closed error) {
+	b.Helper()
+	b.giveUp(func(ctx context.Context) error { return errOf(conn.ExecContext(ctx, insertT, 1)) })
 	if closed = b.try(conn, "DO 0"); closed == nil {
 		b.Fatal("the connection was kept")
 	}
@@ -135,6 +140,31 @@ func TestCachedWriteDoesNotOutliveARefusedKill(t *testing.T) {
 			proxy.SetRefuse(true)
 			_ = table.giveUpWrite(conn)
 			table.wantNoWrite(thread)
+		}
+	})
+}
+
+func TestGivenUpReadOfAWritingViewNeverRuns(t *testing.T) {
+	const query = "SELECT n + ? FROM logging"
+	each(t, plainLink, func(e *env) {
+		setUp := e.openAs("mysql", e.data)
+		e.tableT(setUp)
+		e.exec(setUp, "CREATE TABLE log (n INT)")
+		e.exec(setUp, "CREATE FUNCTION logged(n INT) RETURNS INT BEGIN INSERT INTO log VALUES (n); RETURN n; END")
+		e.exec(setUp, "CREATE VIEW logging AS SELECT logged(COUNT(*)) AS n FROM t")
+		for killsRefused, params := range map[bool][]string{false: nil, true: {"statement_cache=0", "pipeline=false"}} {
+			db, proxy := e.openProxied(params...)
+			conn := e.conn(db)
+			e.want("1", conn, query, 1)
+			e.exec(setUp, "DELETE FROM log")
+			thread, table := e.thread(conn), e.blockT()
+			proxy.SetRefuse(killsRefused)
+			table.giveUp(func(ctx context.Context) error { return errOf(read(conn.QueryContext(ctx, query, 1))) })
+			_ = e.try(conn, "DO 0") // which waits for the kill
+			e.ok(db.Close())
+			_ = conn.Close()
+			table.wantNoWrite(thread)
+			e.want("0", setUp, "SELECT COUNT(*) FROM log")
 		}
 	})
 }
