@@ -198,8 +198,12 @@ func TestAnotherClientsNewCodeLeavesNothingForTheNextBorrower(t *testing.T) {
 			each(t, plainLink, func(e *env) {
 				setUp := e.openAs("mysql", e.data, "multiStatements=true")
 				e.eachHandOver(func(first, second *sql.DB) {
-					e.want("1", first, "SELECT 1")
-					e.want("1", second, "SELECT 1") // by when the pool has read the catalog
+					if e.try(first, kind.use) == nil { // as when a program is deployed before its migration
+						e.Fatal("no error")
+					}
+					for _, db := range []*sql.DB{second, first, second} { // so that the pool reads the catalog
+						e.want("1", db, "SELECT 1 AS remember")
+					}
 					for _, statement := range kind.create {
 						e.exec(setUp, statement)
 					}
@@ -210,6 +214,25 @@ func TestAnotherClientsNewCodeLeavesNothingForTheNextBorrower(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestEverNewValuesAndAliasesCostAHandOverNothing(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		e.tableT(e.openAs("mysql", e.data))
+		first, second := e.shareOneSession()
+		const rounds = 20
+		run := func(from int) (selects int) {
+			for i := from; i < from+rounds; i++ {
+				e.want("", first, fmt.Sprintf(`SELECT v AS c%d FROM t t%[1]d WHERE id = 0x%[1]x OR v = "%[1]d"`, i+100))
+				e.want("", second, "SELECT v FROM t")
+			}
+			return e.counter(first, "Com_select")
+		}
+		// The catalog may have aged meanwhile, and been read once more.
+		if before := run(0); run(rounds)-before >= 3*rounds {
+			e.Error("the catalog is read for each text")
+		}
+	})
 }
 
 func TestHandOverDoesNotWaitForAnotherClientsDDL(t *testing.T) {

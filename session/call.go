@@ -10,6 +10,7 @@ import (
 
 	"github.com/x7mysql/x7mysql/caps"
 	"github.com/x7mysql/x7mysql/internal/mysql/cancel"
+	"github.com/x7mysql/x7mysql/internal/mysql/catalog"
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
 	"github.com/x7mysql/x7mysql/internal/mysql/request"
 	"github.com/x7mysql/x7mysql/internal/mysql/server"
@@ -240,6 +241,9 @@ func (s *Session) conclude(err error) error {
 	if c.sent.ok {
 		s.record(c.sent)
 		s.noteID(c.sent.traits, err)
+		if catalog.IsMissing(err) {
+			s.residue.Unprovable()
+		}
 	}
 	if c.sent.ok && c.sent.traits.Has(sqltext.Commits) && commitInDoubt(err) {
 		c.abandoned = true

@@ -103,7 +103,7 @@ func (v *Verdicts) judge(j *judged, statement Statement, used time.Time) (cleare
 		return cleared, true
 	}
 	if names, ok := sqltext.NamesIn(statement.SQL); ok {
-		firstUse := v.firstUses.note(statement.Database, names, used)
+		firstUse := v.firstUses.note(statement, used)
 		if cleared, known = j.clears(statement, names); !known || cleared && j.begunAt.Before(firstUse) {
 			return false, false
 		}

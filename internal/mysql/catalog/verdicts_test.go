@@ -81,8 +81,9 @@ func TestNewNamesTakeASnapshotFromAfterTheirUse(t *testing.T) {
 			queries int
 		}{
 			{[]string{"SELECT a FROM t"}, 1},
-			{[]string{"SELECT a FROM t", "SELECT a, 'b', 7 FROM t"}, 1},
+			{[]string{"SELECT a FROM t", `SELECT b AS c, "d", 0xe FROM t t1`}, 1},
 			{[]string{"SELECT a FROM u", "SELECT a FROM w", "SELECT t FROM a.t"}, 2},
+			{[]string{"SELECT a(a) FROM t"}, 3},
 		} {
 			ended := time.Now()
 			for _, sql := range call.texts {

@@ -2,6 +2,7 @@ package sqltext
 
 import (
 	"slices"
+	"strings"
 	"testing"
 )
 
@@ -199,6 +200,23 @@ func TestNamesIn(t *testing.T) {
 	}
 }
 
+func TestObjectsIn(t *testing.T) {
+	for sql, want := range map[string]string{
+		`SELECT a, "b", 0x1F AS c FROM t t1, db.u WHERE d = "e" ORDER BY f, g`: "db.u t",
+		"SELECT f(a), db.g (b) FROM `t` JOIN (u, v) ON a = b, w":               "`t` db.g( f( u v w",
+		"SELECT a FROM (SELECT a, b FROM t WHERE c) AS d, v UNION SELECT a, b": "t v",
+		`INSERT IGNORE t (a, b) VALUES ("c", 0xD), (1, f(2))`:                  "f( t",
+		`UPDATE LOW_PRIORITY t, "u" SET a = 1, b = "c"`:                        `"u" t`,
+		"DELETE t FROM t /*!50000 STRAIGHT_JOIN u */ WHERE a)), b":             "t u",
+		"INSERT INTO t SET a = 1, b = 2 ON DUPLICATE KEY UPDATE a = 2, b = 3":  "t",
+		`SELECT REPLACE(a, "b", "c") FROM t FOR UPDATE`:                        "REPLACE( t",
+	} {
+		if got := strings.Join(ObjectsIn(sql), " "); got != want {
+			t.Errorf("%s: got %s, want %s", sql, got, want)
+		}
+	}
+}
+
 func TestMayChangeLexing(t *testing.T) {
 	for sql, want := range map[string]bool{
 		"SELECT ? AS names; UPDATE t SET charset = 1, executed_at = 2":                    false,
@@ -243,6 +261,9 @@ func FuzzClassify(f *testing.F) {
 		}
 		if MayChangeLexing(sql, mode) != MayChangeLexing("DO 0;"+sql, mode) {
 			t.Error("a harmless statement changes the verdict on those after it")
+		}
+		if objects := ObjectsIn(sql); len(objects) > maxNames {
+			t.Errorf("%d objects", len(objects))
 		}
 		if names, ok := NamesIn(sql); ok && !slices.IsSorted(names.All) {
 			t.Errorf("names %q, sure: %t", names, ok)

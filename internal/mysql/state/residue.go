@@ -55,6 +55,9 @@ func (r *Residue) Ran(sql string, traits sqltext.Traits) {
 	r.unproven[sql] = !traits.Has(sqltext.Reads)
 }
 
+// Unprovable notes that the texts so far are not to be judged.
+func (r *Residue) Unprovable() { r.unprovenBytes = maxUnprovenBytes + 1 }
+
 // Reported takes in the server's word that the session has changed.
 func (r *Residue) Reported() { r.reported, r.setUp = true, true }
 
@@ -106,7 +109,7 @@ func (r *Residue) WasCutShort() bool { return r.cutShort }
 func (r *Residue) Seen(traits sqltext.Traits) bool { return r.seen.Has(traits) }
 
 // Unproven returns the texts that may have left hidden state, and whether each writes.
-// It returns false if there were too many to keep.
+// It returns false if there were too many to keep, or after Unprovable.
 func (r *Residue) Unproven() (texts map[string]bool, complete bool) {
 	return r.unproven, r.unprovenBytes <= maxUnprovenBytes
 }
