@@ -89,6 +89,25 @@ func TestMakingRoomSparesStmtsAndDiagnostics(t *testing.T) {
 	})
 }
 
+func TestHiddenRefusalIsNeverTakenForTheCallersRowCount(t *testing.T) {
+	eachShortage(t, plainLink, func(e *env) {
+		const audit = "UPDATE t SET v = ROW_COUNT() WHERE id = ?"
+		conn := e.conn(e.open())
+		e.fillCache(e.open())
+		for _, held := range []int{cachedTexts, 0} { // with room to be made, and with none
+			e.leaveNoRoom(held)
+			e.exec(conn, "INSERT INTO t VALUES (1, 0), (2, 0)")
+			e.says(e.try(conn, audit, 1), "max_prepared_stmt_count")
+		}
+		e.exec(conn, "INSERT INTO t VALUES (1, 0)")
+		stmt, err := conn.PrepareContext(e.ctx, insertT)
+		e.ok(err)
+		defer stmt.Close()
+		e.says(e.try(conn, "UPDATE t SET v = ROW_COUNT()"), "max_prepared_stmt_count")
+		e.want("0", conn, "SELECT COUNT(*) FROM t WHERE v <> 0")
+	})
+}
+
 func TestBusyCacheMakesRoomWhenItsCallEnds(t *testing.T) {
 	eachShortage(t, plainLink, func(e *env) {
 		db := e.open()

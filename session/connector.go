@@ -79,7 +79,7 @@ func (c *Connector) Connect(ctx context.Context) (s *Session, err error) {
 	})
 	s.cache = c.newCache(s)
 	s.requests = request.Builder{
-		Link: s.link, Cache: s.cache,
+		Link: s.link, Cache: s.cache, Replaced: &s.history.replaced,
 		Interpolate: s.mysql.InterpolateParams, MultiStatements: s.mysql.MultiStatements, Pipelined: s.pipelines(),
 		KeepsWarnings: s.server.KeepsWarnings(),
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/x7mysql/x7mysql/internal/mysql/link"
 	"github.com/x7mysql/x7mysql/internal/mysql/server"
 	"github.com/x7mysql/x7mysql/internal/mysql/sqltext"
+	"github.com/x7mysql/x7mysql/internal/mysql/state"
 	"github.com/x7mysql/x7mysql/internal/mysql/stmtcache"
 	"github.com/x7mysql/x7mysql/internal/mysql/wire"
 	"github.com/x7mysql/x7mysql/mysqlerr"
@@ -31,6 +32,8 @@ const (
 type Builder struct {
 	Link  link.Link
 	Cache *stmtcache.Cache
+	// Replaced is told when an error that the caller never sees has replaced its diagnostics.
+	Replaced *state.Replaced
 	// These are go-sql-driver's interpolateParams and multiStatements.
 	Interpolate, MultiStatements bool
 	// Pipelined lets a new text be prepared and run in one round trip.
@@ -204,6 +207,11 @@ func (b *Builder) fallBackOnText(p *Plan, err error) (*wire.Request, error) {
 	if !cannotPrepare(err) || p.AtLimit && p.WantsRows && !repeatable || !b.buildText(p) {
 		return nil, err
 	}
+	if p.AtLimit {
+		if err := b.hideRefusal(p.SQL); err != nil {
+			return nil, err
+		}
+	}
 	return &b.request, nil
 }
 
@@ -230,14 +238,33 @@ func (b *Builder) prepare(p *Plan) (err error) {
 			}
 		}
 	}
-	p.prepared, err = b.Cache.Prepare(p.SQL, p.Traits)
+	p.prepared, err = b.prepareNow(p.SQL, p.Traits)
 	return err
+}
+
+// prepareNow waits for the server's answer.
+func (b *Builder) prepareNow(sql string, traits sqltext.Traits) (*stmtcache.Statement, error) {
+	prepared, err := b.Cache.Prepare(sql, traits)
+	if err == nil && prepared.RefusedAtFirst {
+		if err := b.hideRefusal(sql); err != nil {
+			b.Cache.Discard(prepared)
+			return nil, err
+		}
+	}
+	return prepared, err
+}
+
+// hideRefusal follows a prepare that the statement limit has refused. It returns an error if sql
+// cannot go ahead all the same, as it would read the diagnostics of that refusal.
+func (b *Builder) hideRefusal(sql string) error {
+	b.Replaced.Note(sqltext.RowCount|sqltext.Warnings, "met the server's max_prepared_stmt_count")
+	return b.Replaced.Admit(sql)
 }
 
 // BuildCursor is Build with a statement outside the cache, since running it again would
 // close its cursor. The caller must discard the statement, if there is one.
 func (b *Builder) BuildCursor(p *Plan) (_ *wire.Request, _ *stmtcache.Statement, err error) {
-	if p.prepared, err = b.Cache.Prepare(p.SQL, p.Traits); err != nil {
+	if p.prepared, err = b.prepareNow(p.SQL, p.Traits); err != nil {
 		return nil, nil, err
 	}
 	request, err := b.execute(p, true)
@@ -327,8 +354,10 @@ func (b *Builder) Prepare(sql string, pin *stmtcache.Pin) (params int, _ error) 
 	if known != nil {
 		return known.Prepared.NumInput(), nil
 	}
-	prepared, err := b.Cache.Prepare(sql, b.Classify(sql))
+	prepared, err := b.prepareNow(sql, b.Classify(sql))
 	switch {
+	case mysqlerr.Number(err) == errTooManyStmts:
+		return -1, b.hideRefusal(sql)
 	case cannotPrepare(err):
 		return -1, nil
 	case err != nil:

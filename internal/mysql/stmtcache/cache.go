@@ -98,7 +98,7 @@ func (c *Cache) Prepare(sql string, traits sqltext.Traits) (*Statement, error) {
 		prepared, err := c.link.Prepare(sql)
 		if err == nil {
 			c.count(1)
-			return &Statement{Prepared: prepared, SQL: sql, Traits: traits, batch: c.reuse.batch}, nil
+			return &Statement{Prepared: prepared, SQL: sql, Traits: traits, RefusedAtFirst: try > 1, batch: c.reuse.batch}, nil
 		}
 		if lost, ok := errors.AsType[*wire.LostError](err); ok {
 			lost.Unsent = true // preparing runs nothing
@@ -286,7 +286,7 @@ func (c *Cache) WantsCount() bool { return c.capacity > 0 && c.share.wantsCount(
 // server would not say.
 func (c *Cache) HearCount(inUse int, err error) {
 	if err != nil {
-		inUse = c.share.limit/2 - (blindAllowance - int(c.share.held.Load()))
+		inUse = int(c.share.limit.Load()/2 - (blindAllowance - c.share.held.Load()))
 	}
 	c.share.hear(inUse)
 }

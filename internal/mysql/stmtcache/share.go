@@ -20,17 +20,17 @@ const (
 // less than half, so any number of pools and processes leave the rest to others.
 type share struct {
 	server string
-	// limit is the server's, or zero if that is unknown.
-	limit int
+	// limit is the server's at the last login, or zero if that is unknown.
+	limit atomic.Int64
 	// These are guarded by shares. sheddable holds each cache's lock.
 	caches    int
 	sheddable map[*Cache]*sync.RWMutex
 
 	held, allowed atomic.Int64
-	// These are ages. Before quietUntil the server is not asked, and before roomUntil it may
-	// yet free statements of ours.
-	quietUntil, roomUntil atomic.Int64
-	born                  time.Time
+	// These are ages. Before quietUntil the server is not asked, before shortUntil nothing is
+	// cached, and before roomUntil the server may yet free statements of ours.
+	quietUntil, shortUntil, roomUntil atomic.Int64
+	born                              time.Time
 }
 
 var shares = struct {
@@ -43,11 +43,13 @@ func joinShare(server string, limit int) *share {
 	defer shares.Unlock()
 	s := shares.byServer[server]
 	if s == nil {
-		s = &share{server: server, limit: limit, sheddable: make(map[*Cache]*sync.RWMutex), born: time.Now()}
-		if s.allowed.Store(blindAllowance); limit > 0 {
-			s.allowed.Store(s.least())
-		}
+		s = &share{server: server, sheddable: make(map[*Cache]*sync.RWMutex), born: time.Now()}
+		s.allowed.Store(blindAllowance)
 		shares.byServer[server] = s
+	}
+	if limit > 0 && s.limit.Swap(int64(limit)) != int64(limit) {
+		s.allowed.Store(s.least())
+		s.quietUntil.Store(0)
 	}
 	s.caches++
 	return s
@@ -66,21 +68,21 @@ func (s *share) leave(c *Cache) {
 
 // least is what may be cached however many statements others hold.
 func (s *share) least() int64 {
-	if s.limit == 0 {
-		return firstAllowance
+	if limit := s.limit.Load(); limit > 0 {
+		return min(firstAllowance, limit/16)
 	}
-	return int64(min(firstAllowance, s.limit/16))
+	return firstAllowance
 }
 
-func (s *share) exceeded() bool { return s.held.Load() > s.allowed.Load() }
+func (s *share) exceeded() bool { return s.held.Load() > s.allowed.Load() || s.isShort() }
 
 func (s *share) wantsCount() bool {
-	return s.held.Load() >= s.allowed.Load() && s.limit > 0 && s.age() >= s.quietUntil.Load()
+	return s.held.Load() >= s.allowed.Load() && s.limit.Load() > 0 && s.age() >= s.quietUntil.Load()
 }
 
 // hear takes in how many statements all the server's clients hold.
 func (s *share) hear(inUse int) {
-	held, room := s.held.Load(), int64(s.limit/2-inUse)
+	held, room := s.held.Load(), s.limit.Load()/2-int64(inUse)
 	if room <= 0 {
 		s.quietUntil.Store(s.age() + int64(askAgainAfter))
 	}

@@ -58,19 +58,23 @@ func (c *Cache) shed() {
 	}
 }
 
-// runShort has nothing cached until the server says that it has room.
+// runShort has nothing cached for a while, and then no more than a new process may.
 func (s *share) runShort() {
-	if s.limit == 0 {
-		return // it would never be asked
-	}
 	if !s.isShort() && s.held.Load() > 0 {
 		s.expectRoom()
 	}
-	s.quietUntil.Store(s.age() + int64(askAgainAfter))
-	s.allowed.Store(0)
+	until := s.age() + int64(askAgainAfter)
+	s.quietUntil.Store(until)
+	s.shortUntil.Store(until)
+	if s.limit.Load() > 0 { // otherwise it would never grow again
+		s.allowed.Store(s.least())
+	}
 }
 
-func (s *share) isShort() bool { return s.allowed.Load() == 0 }
+func (s *share) isShort() bool {
+	until := s.shortUntil.Load()
+	return until > 0 && s.age() < until
+}
 
 func (s *share) expectRoom() { s.roomUntil.Store(s.age() + int64(roomPatience)) }
 

@@ -13,6 +13,8 @@ type Statement struct {
 	Prepared wire.Statement
 	SQL      string
 	Traits   sqltext.Traits
+	// RefusedAtFirst is set if room had to be made for it.
+	RefusedAtFirst bool
 
 	// args describe its arguments so far, or are nil before it has run. A server keeps
 	// what it has derived from them, so other types need another statement.
