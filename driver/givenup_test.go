@@ -144,6 +144,27 @@ func TestCachedWriteDoesNotOutliveARefusedKill(t *testing.T) {
 	})
 }
 
+func TestNewStmtThatIsGivenUpTakesOverNoOtherStmtsWrite(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		first, second := e.shareOneSession()
+		e.tableT(first)
+		kept, err := first.Prepare(insertT)
+		e.ok(err)
+		defer kept.Close()
+		e.exec(second, "DO 0")
+		table := e.blockT()
+		table.giveUp(func(ctx context.Context) error {
+			stmt, err := second.PrepareContext(ctx, insertT)
+			if err == nil {
+				return stmt.Close()
+			}
+			return err
+		})
+		e.ok(table.locker.Commit())
+		table.ddl.Wait()
+	})
+}
+
 func TestGivenUpReadOfAWritingViewNeverRuns(t *testing.T) {
 	const query = "SELECT n + ? FROM logging"
 	each(t, plainLink, func(e *env) {

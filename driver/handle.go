@@ -38,12 +38,8 @@ type handle struct {
 	telling bool
 	// holds counts the open rows and the open sql.Tx.
 	holds int
-	// ran is set once this holder has run a statement on a lease, and used is the latest.
-	ran  bool
-	used session.Lease
-	// sharedLast is set if its last statement was a shared read, which ran on none.
-	sharedLast bool
 
+	trail   trail
 	looseTx looseTx
 	// unpinned holds the statements that were closed while the session was being cleaned.
 	unpinned []*stmtcache.Pin
@@ -99,7 +95,8 @@ func (h *handle) holderLeft() {
 	if h.idle {
 		return
 	}
-	h.idle, h.ran, h.sharedLast = true, false, false
+	h.idle = true
+	h.trail.end()
 	h.wake()
 	s := h.tenure.lease.Conn()
 	if s == nil {
@@ -185,6 +182,7 @@ func (h *handle) pause() {
 	h.telling = status.HasState || tx.Live() || residue.Marked() || h.mayBeSetUp()
 	switch {
 	case !h.telling:
+		h.trail.watchLocks(h.tenure.lease)
 		h.tenure.rest(terms{offerAfter: 0, releaseAfter: never, asIdle: !h.connector.plain})
 	case residue.Seen(sqltext.Locks) || tx.Live() && tx.Phase() != state.Incidental:
 		// Its holder could come to harm before it learned of the loss.
@@ -317,10 +315,9 @@ func (h *handle) run(ctx context.Context, query string, work func(*session.Sessi
 	}
 	held, setUp := h.tenure.lease, h.mayBeSetUp()
 	err := h.connector.pool.Run(ctx, &h.tenure.lease, func(s *session.Session) error {
-		if h.bad = h.asksAboutLostSession(query) || setUp && h.tenure.lease != held; h.bad {
+		if h.bad = setUp && h.tenure.lease != held || !h.trail.extend(ctx, h.tenure.lease, query); h.bad {
 			return nil
 		}
-		h.ran, h.used, h.sharedLast = true, h.tenure.lease, false
 		return work(s)
 	})
 	switch {
@@ -344,16 +341,6 @@ func (h *handle) mayBeSetUp() bool {
 	return h.wrapped && s != nil && plumbing.Inside(s).Residue().Seen(sqltext.Calls)
 }
 
-// asksAboutLostSession tells whether query reads what the holder has left on another session.
-func (h *handle) asksAboutLostSession(query string) bool {
-	return h.ran && h.used != h.tenure.lease && recalls(query) || h.sharedLast && sqltext.DiagnosticsRead(query) != 0
-}
-
-func recalls(query string) bool {
-	traits := sqltext.Classify(query, false)
-	return traits.Has(sqltext.Recalls) && !traits.Has(sqltext.Compound)
-}
-
 // unpin frees a statement. database/sql may be holding its pool's lock, so it cannot wait.
 func (h *handle) unpin(pin *stmtcache.Pin) {
 	if h.tenure.beingCleaned() {
@@ -364,6 +351,7 @@ func (h *handle) unpin(pin *stmtcache.Pin) {
 }
 
 func (h *handle) close() {
+	h.trail.end()
 	if h.connector.plain && h.rejected() {
 		h.tenure.end(closeSession)
 	} else if !h.connector.plain && !h.tenure.beingCleaned() {

@@ -26,7 +26,7 @@ func (c *conn) queryShared(ctx context.Context, query string, args []driver.Name
 			return nil, err
 		}
 		if answer != nil {
-			c.sharedLast = true
+			c.trail.sharedLast = true
 			return &sharedRows{rows{rows: answer.Described}, answer}, nil
 		}
 		c.tenure.lease = lease

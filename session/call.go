@@ -111,7 +111,7 @@ func (s *Session) prepare(ctx context.Context, sql string, pin *stmtcache.Pin) (
 	}
 	// A failed transaction is left for the statement to report, as that may be ROLLBACK.
 	if err = s.watcher.Closed(); err == nil {
-		if params, err = s.requests.Prepare(sql, pin); err == nil && params >= 0 {
+		if params, err = s.requests.Prepare(sql, pin, s.couldOutliveCaller); err == nil && params >= 0 {
 			s.history.inherited &^= sqltext.Warnings // a prepare has its own
 		}
 	}
@@ -296,9 +296,11 @@ func (s *Session) noteID(traits sqltext.Traits, err error) {
 		slices.ContainsFunc(outcomes, func(o wire.Outcome) bool { return o.LastInsertID != 0 }):
 		s.residue.MadeID()
 	case traits.Has(sqltext.Reads | sqltext.Begins | sqltext.Commits | sqltext.RollsBack):
-	case !traits.Has(sqltext.Simple), traits.Has(sqltext.Recalls), // such as LOAD DATA, and LAST_INSERT_ID(7) in a DELETE
+	case traits.Has(sqltext.Uploads | sqltext.Recalls), // such as LAST_INSERT_ID(7) in a DELETE
 		traits.Has(sqltext.Inserts) && (err != nil || len(outcomes) == 0 || outcomes[0].RowsAffected == 0): // an error, or RETURNING
-		s.residue.MayHaveMadeID()
+		s.residue.MadeID()
+	case !traits.Has(sqltext.Simple):
+		s.residue.DoubtID()
 	}
 }
 

@@ -22,6 +22,7 @@ func (s *Session) Reset(ctx context.Context) error {
 	defer s.inUse.RUnlock()
 	err := inside{s}.quiesce(ctx)
 	if err == nil {
+		inside{s}.settleLockWatch(ctx)
 		settings := server.Settings{Assignments: link.Assignments(s.mysql), Pipelined: s.pipelines(), Track: s.tracked}
 		err = link.Within(ctx, s.link, func() error {
 			return server.Reset(s.link, &s.server, settings, s.residue.Seen(sqltext.SetsRole))
@@ -155,7 +156,28 @@ func (in inside) wipe() bool {
 	return !in.keepsDiagnostics() || server.ClearDiagnostics(s.link) == nil
 }
 
+func (in inside) WatchLocks() *state.LockWatch {
+	if !in.s.lockWatch.Wanted() {
+		in.s.lockWatch = state.NewLockWatch()
+	}
+	return in.s.lockWatch
+}
+
+// settleLockWatch must come before a reset or a close, which would free any lock unseen.
+func (in inside) settleLockWatch(ctx context.Context) {
+	s := in.s
+	if s.lockWatch.Wanted() {
+		// A proxy keeps no lock that it has not seen taken.
+		s.lockWatch.Settle(s.server.Genuine() && !in.prove(nil) && (!in.AtRest() || server.ReleasesLocks(ctx, s.link)))
+	}
+	s.lockWatch = nil
+}
+
 func (in inside) forgetHolder() {
+	if in.s.lockWatch != nil {
+		in.s.lockWatch.Settle(false)
+		in.s.lockWatch = nil
+	}
 	in.s.residue.Cleared()
 	in.s.history.forget()
 }

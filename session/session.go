@@ -39,7 +39,9 @@ type Session struct {
 
 	tx      state.Tx
 	residue state.Residue
-	history history
+	// lockWatch is set if a holder wants to know of any lock that it loses with the session.
+	lockWatch *state.LockWatch
+	history   history
 	// heardAt is when the last login, call or ping ended.
 	heardAt time.Time
 
@@ -184,6 +186,7 @@ func (s *Session) Close() {
 		s.open.streamed.Abort()
 	}
 	s.open.dropCursors()
+	inside{s}.settleLockWatch(context.Background())
 	if !s.watcher.SettlesWithin(closeGrace) {
 		s.link.Abort()
 		_ = s.watcher.Wait(context.Background()) // which cannot end

@@ -345,11 +345,16 @@ func cannotPrepare(err error) bool {
 }
 
 // Prepare has the server check sql, for pin or, if that is nil, for the cache. It returns
-// how many arguments sql takes, or -1 if the server would not say.
-func (b *Builder) Prepare(sql string, pin *stmtcache.Pin) (params int, _ error) {
+// how many arguments sql takes, or -1 if the server would not say. A pin takes over no
+// statement that needsAfresh, which has the meaning of Plan.Afresh.
+func (b *Builder) Prepare(sql string, pin *stmtcache.Pin, needsAfresh func(sqltext.Traits) bool) (params int, _ error) {
 	known := b.Cache.Any(sql)
 	if pin != nil {
 		known, pin.Relocations = b.Cache.Inherit(pin), b.Relocations
+		if known != nil && needsAfresh(known.Traits) {
+			b.Cache.Unpin(pin)
+			known = nil
+		}
 	}
 	if known != nil {
 		return known.Prepared.NumInput(), nil

@@ -1,9 +1,11 @@
 package server
 
 import (
+	"context"
 	"database/sql/driver"
 	"errors"
 	"strconv"
+	"time"
 
 	"github.com/go-sql-driver/mysql"
 
@@ -71,6 +73,19 @@ func Grants(l link.Link) (lines []string, _ error) {
 // table, for a server that keeps warnings.
 func ClearDiagnostics(l link.Link) error {
 	return link.Run(l, "SELECT 0 FROM (SELECT 0) AS t WHERE FALSE")
+}
+
+// ReleasesLocks frees the session's named locks. It says false only if the server confirms that
+// there were none, and closes the link if that takes long.
+func ReleasesLocks(ctx context.Context, l link.Link) bool {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	var row map[string]string
+	err := link.Within(ctx, l, func() (err error) {
+		row, err = link.LookUpRow(l, "SELECT RELEASE_ALL_LOCKS() AS freed LIMIT 1")
+		return err
+	})
+	return err != nil || row["freed"] != "0"
 }
 
 // ClearID leaves LAST_INSERT_ID() as it is on a new connection. A proxy may keep its own copy.

@@ -64,6 +64,9 @@ func (b *bodyScan) word(t token) {
 	case "UPDATE", "DELETE", "SHARE":
 		b.traits &^= Reads | Stoppable
 		b.inValues, b.pastValues = false, true
+		if !t.is("SHARE") && !prev.is("FOR") { // a row change can follow a WITH clause
+			b.traits &^= Selects
+		}
 	case "NEXTVAL", "SETVAL":
 		b.traits = b.traits&^Reads | Calls
 	case "FOR":

@@ -22,16 +22,18 @@ var classified = map[string]Traits{
 	"SELECT 'it''s; GET_LOCK(', `a;b`, \"\\\" := \", @@a # := ": query,
 	"WITH RECURSIVE n(i) AS (SELECT 1) SELECT * FROM n":         query,
 	"SET STATEMENT max_statement_time=1 FOR SELECT 1":           query,
-	"SHOW TABLES":                         Tidies | read,
-	"SELECT SQL_CALC_FOUND_ROWS a FROM t": query&^Stoppable | CountsRows,
-	"SELECT audit(id) FROM t":             calling,
-	"SELECT app.count(id) FROM t":         calling,
-	"SELECT `count`(id) FROM t":           calling,
-	"SELECT * FROM t FOR UPDATE":          locking,
-	"SELECT * FROM t LOCK IN SHARE MODE":  locking,
-	"WITH x AS (SELECT 1) DELETE FROM t":  locking,
-	"SELECT NEXT VALUE FOR s":             locking | Calls | Recalls,
-	"SELECT s.nextval":                    locking | Calls,
+	"SHOW TABLES":                                               Tidies | read,
+	"SELECT SQL_CALC_FOUND_ROWS a FROM t":                       query&^Stoppable | CountsRows,
+	"SELECT audit(id) FROM t":                                   calling,
+	"SELECT app.count(id) FROM t":                               calling,
+	"SELECT `count`(id) FROM t":                                 calling,
+	"SELECT * FROM t FOR UPDATE":                                locking,
+	"SELECT * FROM t LOCK IN SHARE MODE":                        locking,
+	"WITH x AS (SELECT 1) DELETE FROM t":                        rowChange,
+	"WITH x AS (TABLE u) UPDATE t SET a = 1":                    rowChange,
+	"WITH x AS (SELECT 1) SELECT * FROM t WHERE (a) FOR UPDATE": locking,
+	"SELECT NEXT VALUE FOR s":                                   locking | Calls | Recalls,
+	"SELECT s.nextval":                                          locking | Calls,
 
 	"SELECT get_lock ('a', 1)":        setting | Selects | Locks,
 	"SELECT `GET_LOCK`('a', 1)":       setting | Selects | Locks,
@@ -217,6 +219,22 @@ func TestObjectsIn(t *testing.T) {
 	}
 }
 
+func TestReadsVariable(t *testing.T) {
+	for want, texts := range map[bool][]string{
+		true: {
+			"SELECT @v", "UPDATE t SET a = 1 WHERE @`v` = 2", "SET @a = @b", "SET @a = @b = 1", "SELECT @a INTO @b", "SELECT @a := @a + 1",
+			"INSERT INTO t VALUES (1, @v)", "SELECT LASTVAL(s)", "SELECT PREVIOUS VALUE FOR s",
+		},
+		false: {"SELECT '@v', @@version", "SET @a = 1, @'b' = 2, @c.d := @@sql_mode", "SELECT 1, 2 INTO @a, @b", "SELECT @a := 1"},
+	} {
+		for _, sql := range texts {
+			if ReadsVariable(sql) != want {
+				t.Errorf("%s: want %t", sql, want)
+			}
+		}
+	}
+}
+
 func TestMayChangeLexing(t *testing.T) {
 	for sql, want := range map[string]bool{
 		"SELECT ? AS names; UPDATE t SET charset = 1, executed_at = 2":                    false,
@@ -261,6 +279,9 @@ func FuzzClassify(f *testing.F) {
 		}
 		if MayChangeLexing(sql, mode) != MayChangeLexing("DO 0;"+sql, mode) {
 			t.Error("a harmless statement changes the verdict on those after it")
+		}
+		if ReadsVariable(sql) && !strings.ContainsAny(sql, "@Vv") {
+			t.Error("a variable in a text that names none")
 		}
 		if objects := ObjectsIn(sql); len(objects) > maxNames {
 			t.Errorf("%d objects", len(objects))
