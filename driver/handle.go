@@ -161,6 +161,9 @@ func (h *handle) renew(s *session.Session) {
 
 // drop gives the session up, and with it the handle if that is telling.
 func (h *handle) drop(telling bool) {
+	if telling {
+		h.trail.end()
+	}
 	h.tenure.end(h.connector.dispose)
 	h.bad = h.bad || telling
 }
@@ -182,7 +185,7 @@ func (h *handle) pause() {
 	h.telling = status.HasState || tx.Live() || residue.Marked() || h.mayBeSetUp()
 	switch {
 	case !h.telling:
-		h.trail.watchLocks(h.tenure.lease)
+		h.trail.watchForLoss(h.tenure.lease)
 		h.tenure.rest(terms{offerAfter: 0, releaseAfter: never, asIdle: !h.connector.plain})
 	case residue.Seen(sqltext.Locks) || tx.Live() && tx.Phase() != state.Incidental:
 		// Its holder could come to harm before it learned of the loss.

@@ -11,6 +11,7 @@ import (
 	"github.com/x7mysql/x7mysql/driver"
 	"github.com/x7mysql/x7mysql/internal/testkit/testserver"
 	"github.com/x7mysql/x7mysql/mysqlerr"
+	"github.com/x7mysql/x7mysql/session"
 )
 
 // shareOneSession returns two databases on a managed pool of one session.
@@ -214,6 +215,22 @@ func TestAnotherClientsNewCodeLeavesNothingForTheNextBorrower(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestBatchThatMissesATableDoesNotVouchForItsName(t *testing.T) {
+	each(t, plainLink, func(e *env) {
+		setUp := e.openAs("mysql", e.data)
+		e.exec(setUp, "CREATE FUNCTION remember() RETURNS INT BEGIN SELECT 1 INTO @v; RETURN 0; END")
+		first, second := e.shareOneSession()
+		var batch session.Batch
+		batch.Queue("SELECT r FROM remembering")
+		batch.Queue("SELECT 1")
+		e.number(driver.SendBatch(e.ctx, first, &batch), 1146)
+		e.want("1", second, "SELECT 1")
+		e.exec(setUp, "CREATE VIEW remembering AS SELECT remember() AS r")
+		e.want("0", first, "SELECT r FROM remembering")
+		e.want("NULL", second, "SELECT @v")
+	})
 }
 
 func TestEverNewValuesAndAliasesCostAHandOverNothing(t *testing.T) {

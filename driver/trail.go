@@ -9,8 +9,8 @@ import (
 	"github.com/x7mysql/x7mysql/session"
 )
 
-// lockPatience is how long a holder waits to hear whether its last session held a lock.
-const lockPatience = 2 * time.Second
+// lossPatience is how long a holder waits to hear what its last session held.
+const lossPatience = 2 * time.Second
 
 // trail is where a handle's holder has run its statements. A session that shows no state may be
 // replaced under it, and the trail tells when the holder would miss something all the same.
@@ -18,59 +18,61 @@ type trail struct {
 	// ran is set once the holder has run a statement on a lease, and used is the latest.
 	ran  bool
 	used session.Lease
-	// moved is set once it has run statements on more than one.
-	moved bool
 	// sharedLast is set if its last statement was a shared read, which ran on none.
 	sharedLast bool
-	// locks is set if used may be taken from the holder.
-	locks *state.LockWatch
+	// watch is set if used may be taken from the holder, and lost is what has gone that way so far.
+	watch *state.LossWatch
+	lost  state.Loss
 }
 
 // end follows the holder's leaving.
 func (t *trail) end() {
-	t.locks.Drop()
+	t.watch.Drop()
 	*t = trail{}
 }
 
-// watchLocks must come before lease is left for others to take.
-func (t *trail) watchLocks(lease session.Lease) {
+// watchForLoss must come before lease is left for others to take.
+func (t *trail) watchForLoss(lease session.Lease) {
 	if t.ran && t.used == lease {
-		t.locks = plumbing.Inside(lease.Conn()).WatchLocks()
+		t.watch = plumbing.Inside(lease.Conn()).WatchForLoss()
 	}
 }
 
 // extend notes that query is to run on lease. It returns false instead if the holder has lost a
 // lock, or if query reads what the holder may have left on another session.
 func (t *trail) extend(ctx context.Context, lease session.Lease, query string) bool {
-	moves := t.ran && t.used != lease
-	switch {
-	case t.sharedLast && sqltext.DiagnosticsRead(query) != 0,
-		moves && (recalls(query) || t.lostLock(ctx)),
-		t.moved && !mayHaveSetVariables(lease) && sqltext.ReadsVariable(query):
+	if t.ran && t.used != lease {
+		if recalls(query) {
+			return false
+		}
+		t.hearOfLoss(ctx)
+	}
+	if t.sharedLast && sqltext.DiagnosticsRead(query) != 0 || t.lost != (state.Loss{}) && t.misses(lease, query) {
 		return false
-	case moves:
-		t.moved, t.locks = true, nil
 	}
 	t.ran, t.used, t.sharedLast = true, lease, false
 	return true
 }
 
-func (t *trail) lostLock(ctx context.Context) bool {
-	if t.locks == nil {
-		return false
+func (t *trail) hearOfLoss(ctx context.Context) {
+	if t.watch == nil {
+		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, lockPatience)
+	ctx, cancel := context.WithTimeout(ctx, lossPatience)
 	defer cancel()
-	return t.locks.MayHaveHeld(ctx)
+	loss := t.watch.Wait(ctx)
+	t.watch, t.lost = nil, state.Loss{Lock: loss.Lock, Variables: loss.Variables || t.lost.Variables, ID: loss.ID || t.lost.ID}
+}
+
+// misses tells whether query needs what was lost, and has not been made anew on lease.
+func (t *trail) misses(lease session.Lease, query string) bool {
+	present := plumbing.Inside(lease.Conn()).Residue()
+	return t.lost.Lock || !present.HasState() && recalls(query) &&
+		(t.lost.Variables && !present.Seen(sqltext.Calls) && sqltext.ReadsVariable(query) ||
+			t.lost.ID && !present.Marked() && sqltext.ReadsID(query))
 }
 
 func recalls(query string) bool {
 	traits := sqltext.Classify(query, false)
 	return traits.Has(sqltext.Recalls) && !traits.Has(sqltext.Compound)
-}
-
-// mayHaveSetVariables tells whether the holder's statements on lease show a way to set any.
-func mayHaveSetVariables(lease session.Lease) bool {
-	residue := plumbing.Inside(lease.Conn()).Residue()
-	return residue.HasState() || residue.Seen(sqltext.Calls)
 }

@@ -44,7 +44,7 @@ func TestHolderNeverReadsALostVariableThatATriggerHadSet(t *testing.T) {
 	})
 }
 
-func TestHolderLearnsOfALostIDThatNoAnswerHadShown(t *testing.T) {
+func TestHolderNeverReadsALostIDThatNoAnswerHadShown(t *testing.T) {
 	eachLoss(t, []string{"CREATE TABLE $.s (id SERIAL, v INT UNIQUE)"}, func(e *env, conn *sql.Conn, lose func()) {
 		if e.srv.Flavor.IsMariaDB() {
 			e.want("1", conn, "INSERT INTO s VALUES () RETURNING id")
@@ -52,7 +52,8 @@ func TestHolderLearnsOfALostIDThatNoAnswerHadShown(t *testing.T) {
 			e.number(e.try(conn, "INSERT INTO s (v) VALUES (1), (1)"), 1062)
 		}
 		lose()
-		e.is(e.try(conn, "SELECT 1"), sqldriver.ErrBadConn)
+		e.want("1", conn, "SELECT 1")
+		e.is(e.try(conn, "UPDATE s SET v = LAST_INSERT_ID()"), sqldriver.ErrBadConn)
 	})
 }
 
@@ -63,11 +64,13 @@ func TestHolderThatHasLostNothingCarriesOn(t *testing.T) {
 			e.want("0", conn, "SELECT n FROM counted")
 			lose()
 		}
+		e.exec(conn, "INSERT IGNORE INTO s SELECT id FROM s")
+		lose()
 		e.exec(conn, "DELETE FROM s")
 		e.want("0", conn, "SELECT ROW_COUNT()")
 		e.exec(conn, "INSERT INTO s VALUES ()")
 		e.want("1,1", conn, "SELECT LAST_INSERT_ID(), @@identity")
-		e.exec(conn, "SET @v = 2")
+		e.want("2", conn, "SELECT @v := @v + 1 FROM s, (SELECT @v := 1) AS initial")
 		e.want("2", conn, "SELECT @v")
 	})
 }

@@ -184,7 +184,7 @@ func (r *batchRun) deliver(q *Queued, traits sqltext.Traits, err error) (stateme
 		s.residue.Warned()
 	}
 	q.result = newResult(s.link.Outcomes())
-	s.noteID(traits, err)
+	s.noteAnswer(traits, err)
 	return err, readErr
 }
 

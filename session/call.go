@@ -240,10 +240,7 @@ func (s *Session) conclude(err error) error {
 	}
 	if c.sent.ok {
 		s.record(c.sent)
-		s.noteID(c.sent.traits, err)
-		if catalog.IsMissing(err) {
-			s.residue.Unprovable()
-		}
+		s.noteAnswer(c.sent.traits, err)
 	}
 	if c.sent.ok && c.sent.traits.Has(sqltext.Commits) && commitInDoubt(err) {
 		c.abandoned = true
@@ -288,19 +285,20 @@ func (s *Session) record(statement sent) {
 	}
 }
 
-// noteID follows the answer to a statement, which has come to err.
-func (s *Session) noteID(traits sqltext.Traits, err error) {
+// noteAnswer follows the answer to a statement, which has come to err.
+func (s *Session) noteAnswer(traits sqltext.Traits, err error) {
+	if catalog.IsMissing(err) {
+		s.residue.Unprovable()
+	}
 	outcomes := s.link.Outcomes()
 	switch {
 	case traits.Has(sqltext.Compound), // an error in a later statement hides the answers before it
 		slices.ContainsFunc(outcomes, func(o wire.Outcome) bool { return o.LastInsertID != 0 }):
 		s.residue.MadeID()
 	case traits.Has(sqltext.Reads | sqltext.Begins | sqltext.Commits | sqltext.RollsBack):
-	case traits.Has(sqltext.Uploads | sqltext.Recalls), // such as LAST_INSERT_ID(7) in a DELETE
+	case !traits.Has(sqltext.Simple), traits.Has(sqltext.Recalls), // such as LOAD DATA, and LAST_INSERT_ID(7) in a DELETE
 		traits.Has(sqltext.Inserts) && (err != nil || len(outcomes) == 0 || outcomes[0].RowsAffected == 0): // an error, or RETURNING
-		s.residue.MadeID()
-	case !traits.Has(sqltext.Simple):
-		s.residue.DoubtID()
+		s.residue.MayHaveMadeID()
 	}
 }
 

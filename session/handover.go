@@ -22,7 +22,7 @@ func (s *Session) Reset(ctx context.Context) error {
 	defer s.inUse.RUnlock()
 	err := inside{s}.quiesce(ctx)
 	if err == nil {
-		inside{s}.settleLockWatch(ctx)
+		inside{s}.reportLoss(false)
 		settings := server.Settings{Assignments: link.Assignments(s.mysql), Pipelined: s.pipelines(), Track: s.tracked}
 		err = link.Within(ctx, s.link, func() error {
 			return server.Reset(s.link, &s.server, settings, s.residue.Seen(sqltext.SetsRole))
@@ -156,28 +156,32 @@ func (in inside) wipe() bool {
 	return !in.keepsDiagnostics() || server.ClearDiagnostics(s.link) == nil
 }
 
-func (in inside) WatchLocks() *state.LockWatch {
-	if !in.s.lockWatch.Wanted() {
-		in.s.lockWatch = state.NewLockWatch()
+func (in inside) WatchForLoss() *state.LossWatch {
+	if !in.s.lossWatch.Wanted() {
+		in.s.lossWatch = state.NewLossWatch()
 	}
-	return in.s.lockWatch
+	return in.s.lossWatch
 }
 
-// settleLockWatch must come before a reset or a close, which would free any lock unseen.
-func (in inside) settleLockWatch(ctx context.Context) {
+// reportLoss must come before the session is cleared or closed. proven is true if prove has said so.
+// It takes no context, as the end of another caller's must not cost the last holder its connection.
+func (in inside) reportLoss(proven bool) {
 	s := in.s
-	if s.lockWatch.Wanted() {
-		// A proxy keeps no lock that it has not seen taken.
-		s.lockWatch.Settle(s.server.Genuine() && !in.prove(nil) && (!in.AtRest() || server.ReleasesLocks(ctx, s.link)))
+	if s.lossWatch.Wanted() {
+		s.inUse.RLock()
+		defer s.inUse.RUnlock()
+		unproven := !proven && !in.prove(nil)
+		s.lossWatch.Settle(state.Loss{
+			// A proxy keeps no lock that it has not seen taken.
+			Lock:      unproven && s.server.Genuine() && (!in.AtRest() || server.ReleasesLocks(s.link)),
+			Variables: unproven, ID: s.residue.HasID(),
+		})
 	}
-	s.lockWatch = nil
+	s.lossWatch = nil
 }
 
 func (in inside) forgetHolder() {
-	if in.s.lockWatch != nil {
-		in.s.lockWatch.Settle(false)
-		in.s.lockWatch = nil
-	}
+	in.reportLoss(true)
 	in.s.residue.Cleared()
 	in.s.history.forget()
 }

@@ -157,6 +157,7 @@ func (h *host) clean(ctx context.Context, s *Session) error {
 
 // check has no use for the pool's idle time, which leaves out how long a borrower let the session rest.
 func (h *host) check(ctx context.Context, s *Session, _ time.Duration) error {
+	inside{s}.reportLoss(false) // before the end of ctx can close the connection
 	err := h.verify(ctx, s)
 	if err == nil && h.connector.policy.Plain && !(inside{s}).IsClean() {
 		ctx, cancel := context.WithTimeout(ctx, plainLifetime)

@@ -39,8 +39,8 @@ type Session struct {
 
 	tx      state.Tx
 	residue state.Residue
-	// lockWatch is set if a holder wants to know of any lock that it loses with the session.
-	lockWatch *state.LockWatch
+	// lossWatch is set if a holder wants to know what it loses, should the session be taken.
+	lossWatch *state.LossWatch
 	history   history
 	// heardAt is when the last login, call or ping ended.
 	heardAt time.Time
@@ -186,7 +186,7 @@ func (s *Session) Close() {
 		s.open.streamed.Abort()
 	}
 	s.open.dropCursors()
-	inside{s}.settleLockWatch(context.Background())
+	inside{s}.reportLoss(false)
 	if !s.watcher.SettlesWithin(closeGrace) {
 		s.link.Abort()
 		_ = s.watcher.Wait(context.Background()) // which cannot end

@@ -35,8 +35,8 @@ type Session interface {
 	CheckAsIdle(ctx context.Context) error
 	// CanReset is false if only a new connection would be rid of any state.
 	CanReset() bool
-	// WatchLocks returns a watch that is settled when the session is next cleaned or closed.
-	WatchLocks() *state.LockWatch
+	// WatchForLoss returns a watch that is settled when the session is next cleaned or closed.
+	WatchForLoss() *state.LossWatch
 
 	// Pin prepares a statement for pin, and Unpin frees it without blocking.
 	Pin(ctx context.Context, pin *stmtcache.Pin) error

@@ -77,8 +77,8 @@ func ClearDiagnostics(l link.Link) error {
 
 // ReleasesLocks frees the session's named locks. It says false only if the server confirms that
 // there were none, and closes the link if that takes long.
-func ReleasesLocks(ctx context.Context, l link.Link) bool {
-	ctx, cancel := context.WithTimeout(ctx, time.Second)
+func ReleasesLocks(l link.Link) bool {
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 	defer cancel()
 	var row map[string]string
 	err := link.Within(ctx, l, func() (err error) {

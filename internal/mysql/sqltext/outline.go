@@ -1,6 +1,9 @@
 package sqltext
 
-import "iter"
+import (
+	"iter"
+	"slices"
+)
 
 // role is what a name does in a statement.
 type role uint8
@@ -17,7 +20,12 @@ type clause struct {
 	reads bool
 	// listing is set while a comma leads to another table.
 	listing bool
+	// verbDue is set from a WITH to the verb that it leads up to.
+	verbDue bool
 }
+
+// amongTables are the words after FOR in an index hint or a period, which end no list of tables.
+var amongTables = []string{"JOIN", "ORDER", "GROUP", "SYSTEM_TIME"}
 
 // outline yields a text's verbs, its tables and what it seems to call, in their order.
 func (l *lexer) outline() iter.Seq2[role, string] {
@@ -40,16 +48,19 @@ func (l *lexer) outline() iter.Seq2[role, string] {
 				outer, here, wantTable = outer[:len(outer)-1], outer[len(outer)-1], false
 			case t.text == ",":
 				wantTable = here.listing
+			case t.text == "{", wantTable && key == "OJ": // ODBC's outer join
 			case !t.mayBeName():
 				wantTable = false
-			case key == "SELECT", wantVerb && t.kind == word:
+			case key == "SELECT", wantVerb && t.kind == word, here.verbDue && (key == "UPDATE" || key == "DELETE"):
 				more, wantVerb = yield(verb, t.text), false
-				here = clause{reads: key == "SELECT" || key == "DELETE", listing: key == "UPDATE"}
+				here = clause{reads: key == "SELECT" || key == "DELETE", listing: key == "UPDATE", verbDue: key == "WITH"}
 				wantTable = key == "INSERT" || key == "REPLACE" || key == "UPDATE" || key == "CALL" || key == "TRUNCATE"
-			case key == "FROM" && here.reads:
+			case here.reads && (key == "FROM" || key == "USING" && l.peek().text != "("):
 				wantTable, here.listing = true, true
 			case key == "JOIN", key == "TABLE", key == "STRAIGHT_JOIN" && here.listing:
 				wantTable = true
+			case key == "FOR" && slices.ContainsFunc(amongTables, l.peek().is):
+				l.next()
 			case key == "WITH", key == "VALUES":
 				wantTable, here.listing = false, false
 			case wantTable && !isModifier(key):

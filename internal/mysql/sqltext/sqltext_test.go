@@ -211,6 +211,10 @@ func TestObjectsIn(t *testing.T) {
 		`UPDATE LOW_PRIORITY t, "u" SET a = 1, b = "c"`:                        `"u" t`,
 		"DELETE t FROM t /*!50000 STRAIGHT_JOIN u */ WHERE a)), b":             "t u",
 		"INSERT INTO t SET a = 1, b = 2 ON DUPLICATE KEY UPDATE a = 2, b = 3":  "t",
+		"WITH c AS (SELECT a FROM t) UPDATE u, v SET a = 1, b = 2":             "AS( t u v",
+		"WITH c AS (SELECT a FROM t) DELETE FROM u USING v JOIN u USING (a)":   "AS( USING( t u v",
+		"SELECT a FROM t USE KEY FOR ORDER BY (i), u FOR SYSTEM_TIME ALL, v":   "BY( t u v",
+		"SELECT a FROM { OJ t LEFT JOIN u ON a } FOR SHARE OF x, y":            "t u",
 		`SELECT REPLACE(a, "b", "c") FROM t FOR UPDATE`:                        "REPLACE( t",
 	} {
 		if got := strings.Join(ObjectsIn(sql), " "); got != want {
@@ -222,15 +226,29 @@ func TestObjectsIn(t *testing.T) {
 func TestReadsVariable(t *testing.T) {
 	for want, texts := range map[bool][]string{
 		true: {
-			"SELECT @v", "UPDATE t SET a = 1 WHERE @`v` = 2", "SET @a = @b", "SET @a = @b = 1", "SELECT @a INTO @b", "SELECT @a := @a + 1",
+			"SELECT @v", "UPDATE t SET a = 1 WHERE @`v` = 2", "SET @a = @b", "SET @a = @b = 1", "SELECT @a INTO @b", "SELECT @a := @b + 1",
 			"INSERT INTO t VALUES (1, @v)", "SELECT LASTVAL(s)", "SELECT PREVIOUS VALUE FOR s",
 		},
-		false: {"SELECT '@v', @@version", "SET @a = 1, @'b' = 2, @c.d := @@sql_mode", "SELECT 1, 2 INTO @a, @b", "SELECT @a := 1"},
+		false: {
+			"SELECT '@v', @@version", "SET @a = 1, @'b' = 2, @c.d := @@sql_mode", "SELECT 1, 2 INTO @a, @b", "SELECT @a := 1",
+			"SELECT @r := @r + 1 FROM t, (SELECT @R := 0) AS i", "SET @a = 1, @b = @a", "SHOW GRANTS FOR u@localhost", "DROP USER 'u'@'%'",
+		},
 	} {
 		for _, sql := range texts {
 			if ReadsVariable(sql) != want {
 				t.Errorf("%s: want %t", sql, want)
 			}
+		}
+	}
+}
+
+func TestReadsID(t *testing.T) {
+	for sql, want := range map[string]bool{
+		"INSERT INTO t VALUES (last_insert_id( ))": true, "SELECT @@identity": true, "SELECT @@session.last_insert_id": true,
+		"UPDATE t SET a = LAST_INSERT_ID(a + 1)": false, "SELECT identity, 'LAST_INSERT_ID()' FROM t": false,
+	} {
+		if ReadsID(sql) != want {
+			t.Errorf("%s: want %t", sql, want)
 		}
 	}
 }
@@ -280,7 +298,7 @@ func FuzzClassify(f *testing.F) {
 		if MayChangeLexing(sql, mode) != MayChangeLexing("DO 0;"+sql, mode) {
 			t.Error("a harmless statement changes the verdict on those after it")
 		}
-		if ReadsVariable(sql) && !strings.ContainsAny(sql, "@Vv") {
+		if (ReadsVariable(sql) || ReadsID(sql)) && !strings.ContainsAny(sql, "@Vv_.") {
 			t.Error("a variable in a text that names none")
 		}
 		if objects := ObjectsIn(sql); len(objects) > maxNames {

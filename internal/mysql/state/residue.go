@@ -9,7 +9,7 @@ type Residue struct {
 	seen sqltext.Traits
 	// reported is set once the server has told of a change.
 	reported bool
-	// marked is set once the holder may have generated an id or called a stored function.
+	// marked is set once the holder has generated an id or called a stored function.
 	marked bool
 	// hasID is set once LAST_INSERT_ID() may have an answer, and warned once SHOW WARNINGS may.
 	hasID, warned bool
@@ -61,12 +61,11 @@ func (r *Residue) Unprovable() { r.unprovenBytes = maxUnprovenBytes + 1 }
 // Reported takes in the server's word that the session has changed.
 func (r *Residue) Reported() { r.reported, r.setUp = true, true }
 
-// MadeID takes in a write that may have generated an id, which LAST_INSERT_ID() would give on
-// this session only.
+// MadeID takes in a generated id, which LAST_INSERT_ID() would give on this session only.
 func (r *Residue) MadeID() { r.marked, r.hasID = true, true }
 
-// DoubtID takes in a statement that nobody would ask for an id, such as DDL, and that might leave one.
-func (r *Residue) DoubtID() { r.hasID = true }
+// MayHaveMadeID takes in a write whose answer would not have shown an id.
+func (r *Residue) MayHaveMadeID() { r.hasID = true }
 
 // Warned takes in a statement that may have left warnings or an error.
 func (r *Residue) Warned() { r.warned = true }
