@@ -15,8 +15,7 @@ const lossPatience = 2 * time.Second
 // trail is where a handle's holder has run its statements. A session that shows no state may be
 // replaced under it, and the trail tells when the holder would miss something all the same.
 type trail struct {
-	// ran is set once the holder has run a statement on a lease, and used is the latest.
-	ran  bool
+	// used is the lease of the holder's latest statement, or zero.
 	used session.Lease
 	// sharedLast is set if its last statement was a shared read, which ran on none.
 	sharedLast bool
@@ -33,7 +32,7 @@ func (t *trail) end() {
 
 // watchForLoss must come before lease is left for others to take.
 func (t *trail) watchForLoss(lease session.Lease) {
-	if t.ran && t.used == lease {
+	if t.used == lease {
 		t.watch = plumbing.Inside(lease.Conn()).WatchForLoss()
 	}
 }
@@ -41,7 +40,7 @@ func (t *trail) watchForLoss(lease session.Lease) {
 // extend notes that query is to run on lease. It returns false instead if the holder has lost a
 // lock, or if query reads what the holder may have left on another session.
 func (t *trail) extend(ctx context.Context, lease session.Lease, query string) bool {
-	if t.ran && t.used != lease {
+	if t.used != (session.Lease{}) && t.used != lease {
 		if recalls(query) {
 			return false
 		}
@@ -50,7 +49,7 @@ func (t *trail) extend(ctx context.Context, lease session.Lease, query string) b
 	if t.sharedLast && sqltext.DiagnosticsRead(query) != 0 || t.lost != (state.Loss{}) && t.misses(lease, query) {
 		return false
 	}
-	t.ran, t.used, t.sharedLast = true, lease, false
+	t.used, t.sharedLast = lease, false
 	return true
 }
 
@@ -67,9 +66,15 @@ func (t *trail) hearOfLoss(ctx context.Context) {
 // misses tells whether query needs what was lost, and has not been made anew on lease.
 func (t *trail) misses(lease session.Lease, query string) bool {
 	present := plumbing.Inside(lease.Conn()).Residue()
-	return t.lost.Lock || !present.HasState() && recalls(query) &&
-		(t.lost.Variables && !present.Seen(sqltext.Calls) && sqltext.ReadsVariable(query) ||
-			t.lost.ID && !present.Marked() && sqltext.ReadsID(query))
+	switch {
+	case t.lost.Lock:
+		return true
+	case present.HasState(), !recalls(query):
+		return false
+	}
+	missesVariable := t.lost.Variables && !present.Seen(sqltext.Calls) && sqltext.ReadsVariable(query)
+	missesID := t.lost.ID && !present.Marked() && sqltext.ReadsID(query)
+	return missesVariable || missesID
 }
 
 func recalls(query string) bool {
